@@ -1,0 +1,1 @@
+"""Numbered schema files, installed as `fraudcore.cql`."""

@@ -1,0 +1,5 @@
+import sys
+
+from fraudbeam.cli import main
+
+sys.exit(main())

@@ -1,0 +1,58 @@
+"""The `fraudbeam` command. Only the chosen command's module is imported, so `--help` answers at once."""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from fraudcore.entry import run_main
+
+COMMANDS = {
+    "demo": "score sample payments and show what was caught",
+    "replay": "score files of payments and learn their history, with no server",
+    "backtest": "measure what the settings would have caught in a labelled file",
+    "train": "fit a model on a labelled file",
+    "serve": "run the HTTP score service and the console",
+    "authorize": "authorize card transactions, line by line, from standard input",
+    "score": "the streaming job that scores payments from Kafka",
+    "update-history": "the streaming job that folds scored payments into history",
+    "record": "the streaming job that writes scored payments and alerts to the ledger",
+    "send": "publish a file to a topic",
+    "history": "print an account's history",
+    "status": "show each server's health and each job's lag",
+    "redrive": "resubmit dead letters once their cause is mended",
+    "schema": "create, upgrade or print the keyspace and the topics",
+    "stack": "start or stop local Kafka, Cassandra, Redis, Flink and schema registry",
+}
+_PASS_FLAGS_TO_BEAM = {"score", "update-history", "record"}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    return run_main(lambda: _dispatch(arguments))
+
+
+def _dispatch(arguments: list[str]) -> int:
+    name = _overview().parse_args(arguments[:1] or ["--help"]).command
+    module = importlib.import_module(f"fraudbeam.commands.{name.replace('-', '_')}")
+    parser = argparse.ArgumentParser(prog=f"fraudbeam {name}", description=module.__doc__, allow_abbrev=False)
+    module.add_arguments(parser)
+    if name in _PASS_FLAGS_TO_BEAM:
+        args, args.beam_flags = parser.parse_known_args(arguments[1:])
+    else:
+        args = parser.parse_args(arguments[1:])
+    return int(module.run(args))
+
+
+def _overview() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="fraudbeam",
+        description="Real-time fraud scoring for payments. Start with `fraudbeam demo`.",
+        epilog="Exit status: 0 done; 1 failed; 2 wrong call; 3 done, but some records were refused.",
+    )
+    parser.add_argument("--version", action="version", version=f"fraudbeam {version('fraudbeam')}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        commands.add_parser(name, help=summary)
+    return parser

@@ -1,0 +1,1 @@
+"""All of the logic, as plain Python that never imports Beam."""

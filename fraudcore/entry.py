@@ -1,0 +1,48 @@
+"""What every entry point shares: quiet logs, one-line errors and the exit status."""
+
+import logging
+import os
+import sys
+from collections.abc import Callable
+
+from fraudcore.errors import FraudbeamError, UsageError
+
+SOME_REFUSED = 3
+_OURS = ("fraudbeam", "pipelines", "transforms", "fraudcore")
+# These log every reconnection attempt. Their failures reach us as exceptions, and we report those.
+_CHATTY = ("kafka", "cassandra")
+
+
+def run_main(main: Callable[[], int]) -> int:
+    try:
+        configure_logging()
+        return main()
+    except FraudbeamError as error:
+        print(f"fraudbeam: {error}", file=sys.stderr)
+        return error.exit_status
+    except BrokenPipeError:
+        # The reader left, as `head` does. Without this, Python complains again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        print(f"fraudbeam: {error.filename or 'system error'}: {error.strerror or error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+
+
+def configure_logging() -> None:
+    """Our own lines at `FRAUDBEAM_LOG` (info by default); other libraries' only when they are errors."""
+    name = os.environ.get("FRAUDBEAM_LOG", "info").upper()
+    level = logging.getLevelNamesMapping().get(name)
+    if level is None:
+        raise UsageError(f"FRAUDBEAM_LOG is {name.lower()}; use debug, info, warning or error")
+    logging.basicConfig(level=logging.ERROR, format="%(asctime)s %(levelname)s %(message)s", datefmt="%H:%M:%S")
+    for package in _OURS:
+        logging.getLogger(package).setLevel(level)
+    quieten_clients()
+
+
+def quieten_clients() -> None:
+    for package in _CHATTY:
+        logging.getLogger(package).setLevel(logging.CRITICAL)

@@ -1,0 +1,124 @@
+"""Settings are frozen dataclasses. Each field comes from its flag, else the environment, else its default."""
+
+import argparse
+import dataclasses
+import math
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from fraudcore.errors import UsageError
+
+T = TypeVar("T")
+
+_DURATION = re.compile(r"(\d+(?:\.\d+)?)\s*(ms|s|m|h|d|w)")
+_UNIT_MILLIS = {"ms": 1, "s": 1000, "m": 60_000, "h": 3_600_000, "d": 86_400_000, "w": 604_800_000}
+
+
+def setting(default: T, flag: str, help: str, parse: Callable[[str], Any] = str, *, secret: bool = False) -> T:
+    """A field set by `--some-flag` or `FRAUDBEAM_SOME_FLAG`. A secret one is left out of `repr` and of errors."""
+    metadata = {"flag": flag, "help": help, "parse": parse, "secret": secret}
+    return dataclasses.field(default=default, repr=not secret, metadata=metadata)
+
+
+def add_flags(parser: argparse.ArgumentParser, *classes: type) -> None:
+    """One group of flags for each settings class. A field that is itself a settings class is followed."""
+    for cls in classes:
+        group = parser.add_argument_group((cls.__doc__ or "").partition("\n")[0].rstrip("."))
+        for field in dataclasses.fields(cls):
+            if (nested := _nested(field)) is not None:
+                add_flags(parser, nested)
+            elif (flag := field.metadata.get("flag")) and flag not in parser._option_string_actions:
+                text = f"{field.metadata['help']} [{_variable(flag)}]".replace("%", "%%")
+                if field.metadata["parse"] is boolean:
+                    group.add_argument(flag, dest=flag, help=text, action="store_const", const="true")
+                else:
+                    group.add_argument(flag, dest=flag, help=text, metavar=flag.rpartition("-")[2].upper())
+
+
+def load(cls: type[T], args: argparse.Namespace | None = None) -> T:
+    """The settings that `args` and the environment give."""
+    values: dict[str, Any] = {}
+    for field in dataclasses.fields(cls):  # type: ignore[arg-type]
+        if (nested := _nested(field)) is not None:
+            values[field.name] = load(nested, args)
+        elif flag := field.metadata.get("flag"):
+            source, text = flag, getattr(args, flag, None)
+            if text is None:
+                source, text = _variable(flag), os.environ.get(_variable(flag)) or None
+            if text is None:
+                continue
+            try:
+                values[field.name] = field.metadata["parse"](text)
+            except ValueError as error:
+                shown = "" if field.metadata["secret"] else f' "{text}"'
+                raise UsageError(f"{source}{shown}: {error}") from None
+    return cls(**values)
+
+
+def reveal(secret: str) -> str:
+    """A secret written `file:PATH` is read where it is used, so it never travels in a job graph."""
+    if not secret.startswith("file:"):
+        return secret
+    try:
+        return Path(secret.removeprefix("file:")).read_text(encoding="utf-8").strip()
+    except OSError as error:
+        raise UsageError(f"the secret in {error.filename} can't be read: {error.strerror}") from None
+
+
+def boolean(text: str) -> bool:
+    return one_of("true", "1", "yes", "false", "0", "no")(text) in ("true", "1", "yes")
+
+
+def one_of(*choices: str) -> Callable[[str], str]:
+    def parse(text: str) -> str:
+        for choice in choices:
+            if choice.lower() == text.lower():
+                return choice
+        raise ValueError(f"use one of {', '.join(choices)}")
+
+    return parse
+
+
+def positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise ValueError("use a whole number, 1 or more")
+    return int(text)
+
+
+def port(text: str) -> int:
+    if not text.isdecimal() or int(text) > 65535:
+        raise ValueError("use a port number, up to 65535")
+    return int(text)
+
+
+def fraction(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 <= value <= 1:
+        raise ValueError("use a number from 0 to 1")
+    return value
+
+
+def duration(text: str) -> int:
+    """Milliseconds.
+
+    >>> duration("1.5s"), duration("7d")
+    (1500, 604800000)
+    """
+    match = _DURATION.fullmatch(text.strip())
+    if match is None:
+        raise ValueError("use a number and a unit (ms, s, m, h, d or w), such as 60s or 7d")
+    return round(float(match[1]) * _UNIT_MILLIS[match[2]])
+
+
+def _variable(flag: str) -> str:
+    return "FRAUDBEAM_" + flag.lstrip("-").replace("-", "_").upper()
+
+
+def _nested(field: dataclasses.Field[Any]) -> type | None:
+    return field.type if isinstance(field.type, type) and dataclasses.is_dataclass(field.type) else None

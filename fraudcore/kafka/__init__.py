@@ -1,0 +1,1 @@
+"""Kafka clients, shared by the jobs, the service and the command line."""

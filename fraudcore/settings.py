@@ -1,0 +1,112 @@
+"""Settings for the servers and the score. Those of a single feature live beside that feature."""
+
+from dataclasses import dataclass
+
+from fraudcore.flags import boolean, duration, fraction, one_of, positive, setting
+
+DAY_MILLIS = 86_400_000
+
+
+def addresses(text: str, default_port: int) -> list[tuple[str, int]]:
+    """The hosts and ports in `host:port,…`.
+
+    >>> addresses("a:1, b, [::1]:2", 9042)
+    [('a', 1), ('b', 9042), ('::1', 2)]
+    """
+    found = []
+    for address in (part.strip() for part in text.split(",")):
+        host, _, port = (address, "", "") if ":" not in address or address[-1] == "]" else address.rpartition(":")
+        if not host or "/" in host or (port and not (port.isdecimal() and int(port) < 65536)):
+            raise ValueError("use host:port, with commas between several")
+        found.append((host.strip("[]"), int(port) if port else default_port))
+    return found
+
+
+def _servers(text: str) -> str:
+    addresses(text, 0)
+    return text
+
+
+def _name(text: str) -> str:
+    if not (text.isascii() and text.isidentifier() and text[0] != "_" and len(text) <= 48):
+        raise ValueError("use up to 48 letters, digits and underscores, starting with a letter")
+    return text.lower()
+
+
+def _topic(text: str) -> str:
+    if not (text.isascii() and text.replace("-", "").replace("_", "").replace(".", "").isalnum() and len(text) < 250):
+        raise ValueError("a topic's name has only letters, digits, dots, dashes and underscores")
+    return text
+
+
+@dataclass(frozen=True)
+class KafkaSettings:
+    """Kafka."""
+
+    servers: str = setting("127.0.0.1:9092", "--kafka", "brokers, as host:port,… (127.0.0.1:9092)", _servers)
+    tls: bool = setting(False, "--kafka-tls", "connect with TLS", boolean)
+    ca_file: str | None = setting(None, "--kafka-ca-file", "certificates to trust, if not the system's; implies TLS")
+    cert_file: str | None = setting(None, "--kafka-cert-file", "client certificate; implies TLS")
+    key_file: str | None = setting(None, "--kafka-key-file", "the client certificate's key")
+    mechanism: str = setting(
+        "PLAIN",
+        "--kafka-sasl-mechanism",
+        "PLAIN (the default), SCRAM-SHA-256 or SCRAM-SHA-512",
+        one_of("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"),
+    )
+    username: str | None = setting(None, "--kafka-username", "turns SASL on")
+    password: str = setting("", "--kafka-password", "SASL password, or file:PATH", secret=True)
+    session_timeout: int = setting(
+        10_000, "--kafka-session-timeout", "how long a silent worker keeps its partitions (10s)", duration
+    )
+
+
+@dataclass(frozen=True)
+class Topics:
+    """Topics."""
+
+    transactions: str = setting("transactions", "--transactions-topic", "payments to score", _topic)
+    scored: str = setting("scored-transactions", "--scored-topic", "scored payments", _topic)
+    dead_letters: str = setting("dead-letters", "--dead-letters-topic", "refused records", _topic)
+    alerts: str = setting("alerts", "--alerts-topic", "alerts from rules", _topic)
+    rates: str = setting("exchange-rates", "--rates-topic", "exchange rates", _topic)
+    labels: str = setting("labels", "--labels-topic", "fraud labels", _topic)
+
+
+@dataclass(frozen=True)
+class CassandraSettings:
+    """Cassandra."""
+
+    servers: str = setting("127.0.0.1:9042", "--cassandra", "nodes, as host:port,… (127.0.0.1:9042)", _servers)
+    keyspace: str = setting("fraudpoc", "--keyspace", "the keyspace (fraudpoc)", _name)
+    username: str | None = setting(None, "--cassandra-username", "turns password authentication on")
+    password: str = setting("", "--cassandra-password", "the password, or file:PATH", secret=True)
+    tls: bool = setting(False, "--cassandra-tls", "connect with TLS", boolean)
+    ca_file: str | None = setting(
+        None, "--cassandra-ca-file", "certificates to trust, if not the system's; implies TLS"
+    )
+    cert_file: str | None = setting(None, "--cassandra-cert-file", "client certificate; implies TLS")
+    key_file: str | None = setting(None, "--cassandra-key-file", "the client certificate's key")
+    datacenter: str | None = setting(None, "--cassandra-datacenter", "the local data centre (the first node's)")
+    consistency: str | None = setting(
+        None,
+        "--cassandra-consistency",
+        "for reads and writes (LOCAL_QUORUM; LOCAL_ONE where the cluster is a single node)",
+        one_of("ONE", "LOCAL_ONE", "TWO", "THREE", "QUORUM", "LOCAL_QUORUM", "EACH_QUORUM", "ALL"),
+    )
+    timeout: int = setting(10_000, "--cassandra-timeout", "how long to wait for one request (10s)", duration)
+
+
+@dataclass(frozen=True)
+class RedisSettings:
+    """Redis."""
+
+    url: str | None = setting(None, "--redis", "a redis:// or rediss:// URL, or file:PATH", secret=True)
+
+
+@dataclass(frozen=True)
+class ScoreSettings:
+    """The score."""
+
+    threshold: float = setting(0.8, "--threshold", "a higher score is flagged, and not learned (0.8)", fraction)
+    min_history: int = setting(10, "--min-history", "payments a dimension needs before it counts (10)", positive)

@@ -1,0 +1,1 @@
+"""The stores: each a Protocol with a real and an embedded implementation."""

@@ -1,0 +1,53 @@
+"""Times are whole milliseconds since the epoch, in UTC."""
+
+import time
+from datetime import UTC, datetime, timedelta
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# As seconds this is the year 5138 and as milliseconds 1973, so no real payment is ambiguous.
+_MILLIS_FROM = 1e11
+_LAST_MILLIS = 253_402_300_799_999  # the end of the year 9999
+
+
+def now() -> int:
+    return time.time_ns() // 1_000_000
+
+
+def parse_time(value: object) -> int | None:
+    """ISO 8601, or epoch seconds or milliseconds. No zone means UTC. None if it is unreadable or before 1970.
+
+    >>> parse_time("1970-01-01T01:00:01+01:00"), parse_time(1.5), parse_time("1772445600000"), parse_time("soon")
+    (1000, 1500, 1772445600000, None)
+    """
+    if type(value) is str:
+        moment = _iso(value)
+        if moment is not None:
+            millis = round((moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp() * 1e6) // 1000
+            return millis if 0 <= millis <= _LAST_MILLIS else None
+        try:
+            value = float(value)
+        except ValueError:
+            return None
+    if (type(value) is int or type(value) is float) and 0 <= value <= _LAST_MILLIS:
+        return round(value if value >= _MILLIS_FROM else value * 1000)
+    return None
+
+
+def format_time(millis: int) -> str:
+    """ISO 8601 in UTC.
+
+    >>> format_time(1500)
+    '1970-01-01T00:00:01.500Z'
+    """
+    return (_EPOCH + timedelta(milliseconds=millis)).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def _iso(text: str) -> datetime | None:
+    # `fromisoformat` takes any character between date and time, so it would read some epoch numbers as dates.
+    if text[4:5] != "-" and len(text) > 8 and text[8] not in "Tt ":
+        return None
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        tidy = text.strip().upper()
+        return None if tidy == text else _iso(tidy)

@@ -1,0 +1,1 @@
+"""Beam options per runner, installed as `fraudcore.runner_configs`."""
