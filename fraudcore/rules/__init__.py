@@ -1,0 +1,1 @@
+"""Window rules over each key's recent payments."""
