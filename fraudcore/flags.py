@@ -23,6 +23,12 @@ def setting(default: T, flag: str, help: str, parse: Callable[[str], Any] = str,
     return dataclasses.field(default=default, repr=not secret, metadata=metadata)
 
 
+def repeatable(flag: str, help: str, parse: Callable[[str], T]) -> tuple[T, ...]:
+    """A field whose flag may be given many times. Its environment variable holds one value a line."""
+    metadata = {"flag": flag, "help": help, "parse": parse, "secret": False, "repeatable": True}
+    return dataclasses.field(default=(), metadata=metadata)
+
+
 def add_flags(parser: argparse.ArgumentParser, *classes: type) -> None:
     """One group of flags for each settings class. A field that is itself a settings class is followed."""
     for cls in classes:
@@ -35,7 +41,8 @@ def add_flags(parser: argparse.ArgumentParser, *classes: type) -> None:
                 if field.metadata["parse"] is boolean:
                     group.add_argument(flag, dest=flag, help=text, action="store_const", const="true")
                 else:
-                    group.add_argument(flag, dest=flag, help=text, metavar=flag.rpartition("-")[2].upper())
+                    action = "append" if "repeatable" in field.metadata else "store"
+                    group.add_argument(flag, dest=flag, help=text, action=action, metavar=flag.split("-")[-1].upper())
 
 
 def load(cls: type[T], args: argparse.Namespace | None = None) -> T:
@@ -50,11 +57,11 @@ def load(cls: type[T], args: argparse.Namespace | None = None) -> T:
                 source, text = _variable(flag), os.environ.get(_variable(flag)) or None
             if text is None:
                 continue
-            try:
-                values[field.name] = field.metadata["parse"](text)
-            except ValueError as error:
-                shown = "" if field.metadata["secret"] else f' "{text}"'
-                raise UsageError(f"{source}{shown}: {error}") from None
+            if "repeatable" in field.metadata:
+                texts = text.splitlines() if isinstance(text, str) else text
+                values[field.name] = tuple(_parse(field, source, each) for each in texts)
+            else:
+                values[field.name] = _parse(field, source, text)
     return cls(**values)
 
 
@@ -114,6 +121,14 @@ def duration(text: str) -> int:
     if match is None:
         raise ValueError("use a number and a unit (ms, s, m, h, d or w), such as 60s or 7d")
     return round(float(match[1]) * _UNIT_MILLIS[match[2]])
+
+
+def _parse(field: dataclasses.Field[Any], source: str, text: str) -> Any:
+    try:
+        return field.metadata["parse"](text)
+    except ValueError as error:
+        shown = "" if field.metadata["secret"] else f' "{text}"'
+        raise UsageError(f"{source}{shown}: {error}") from None
 
 
 def _variable(flag: str) -> str:

@@ -1,0 +1,6 @@
+"""Files as people save them. `read_records` finds out what a file is, and gives its records in batches."""
+
+from fraudcore.files.reader import read_records
+from fraudcore.files.settings import FileSettings
+
+__all__ = ["FileSettings", "read_records"]

@@ -1,0 +1,55 @@
+"""The flags that settle what a file leaves open."""
+
+import codecs
+from dataclasses import dataclass
+
+from fraudcore.flags import one_of, repeatable, setting
+
+
+def _encoding(text: str) -> str:
+    try:
+        "".encode(text)  # unlike `codecs.lookup`, this refuses codecs that are not for text
+    except LookupError:
+        raise ValueError("use an encoding's name, such as utf-8, cp1252 or shift_jis") from None
+    return codecs.lookup(text).name
+
+
+def _delimiter(text: str) -> str:
+    character = "\t" if text.lower() in ("tab", "\\t") else text
+    if len(character) != 1 or character in '"\r\n' or character.isalnum():
+        raise ValueError("use one character that is not a letter, a digit or a quote, or the word tab")
+    return character
+
+
+def _decimal(text: str) -> str:
+    if text not in (".", ","):
+        raise ValueError("use . or ,")
+    return text
+
+
+def _column(text: str) -> tuple[str, str]:
+    name, _, header = text.partition("=")
+    if not name.strip() or not header.strip():
+        raise ValueError("use FIELD=HEADER, such as amount=Betrag")
+    return name.strip(), header.strip()
+
+
+@dataclass(frozen=True)
+class FileSettings:
+    """Reading files.
+
+    Each of these is worked out from the file unless it is given.
+    """
+
+    format: str | None = setting(
+        None, "--format", "jsonl, json, csv or tsv (by content)", one_of("jsonl", "json", "csv", "tsv")
+    )
+    encoding: str | None = setting(None, "--encoding", "such as cp1252 (by content)", _encoding)
+    delimiter: str | None = setting(None, "--delimiter", "one character, or tab (by the header)", _delimiter)
+    decimal: str | None = setting(None, "--decimal", "the decimal mark, . or , (by the amounts)", _decimal)
+    date_order: str | None = setting(
+        None, "--date-order", "dmy, mdy or ymd, for dates like 01/02/2026 (by the dates)", one_of("dmy", "mdy", "ymd")
+    )
+    columns: tuple[tuple[str, str], ...] = repeatable(
+        "--column", "FIELD=HEADER reads a field from another column or key, as amount=Betrag; repeatable", _column
+    )
