@@ -1,0 +1,97 @@
+"""Real servers for the tests. Each starts on first use, on free ports, and is killed when the session ends."""
+
+import dataclasses
+import os
+import shutil
+import signal
+import uuid
+from collections.abc import Iterator
+
+import pytest
+from hypothesis import HealthCheck
+from hypothesis import settings as hypothesis_settings
+
+from fraudbeam.stack import CassandraServer, KafkaServer, RedisServer
+from fraudcore.settings import CassandraSettings, KafkaSettings, Topics
+
+hypothesis_settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
+)
+hypothesis_settings.load_profile("seeded")
+
+
+def pytest_configure() -> None:
+    # A developer's exports would point the tests at their own servers. The cache of jars is no setting of the product.
+    for name in [name for name in os.environ if name.startswith("FRAUDBEAM_") and name != "FRAUDBEAM_CACHE"]:
+        del os.environ[name]
+    # So that a run that is ended from outside still stops its servers.
+    for ending in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(ending, signal.default_int_handler)
+
+
+def _serve(kind, tmp_path_factory):
+    with kind(tmp_path_factory.mktemp(kind.name), light=True) as server:
+        yield server
+    shutil.rmtree(server.folder / "data", ignore_errors=True)  # large, and pytest keeps the last runs' folders
+
+
+@pytest.fixture(scope="session")
+def kafka_server(tmp_path_factory) -> Iterator[KafkaServer]:
+    yield from _serve(KafkaServer, tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def cassandra_server(tmp_path_factory) -> Iterator[CassandraServer]:
+    yield from _serve(CassandraServer, tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def redis_server(tmp_path_factory) -> Iterator[RedisServer]:
+    yield from _serve(RedisServer, tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def kafka(kafka_server) -> KafkaSettings:
+    return kafka_server.settings
+
+
+@pytest.fixture
+def topics(kafka) -> Topics:
+    """New topics, of four partitions each."""
+    from kafka import KafkaAdminClient
+
+    suffix = uuid.uuid4().hex[:8]
+    names = {field: f"{name}-{suffix}" for field, name in dataclasses.asdict(Topics()).items()}
+    with KafkaAdminClient(bootstrap_servers=kafka.servers) as admin:
+        layout = {name: {"num_partitions": 4, "replication_factor": 1} for name in names.values()}
+        admin.create_topics(layout, wait_for_metadata=True)
+    return Topics(**names)
+
+
+@pytest.fixture(scope="session")
+def cassandra(cassandra_server) -> CassandraSettings:
+    """A keyspace with the whole schema, shared by the session: use account names of your own."""
+    return _keyspace(cassandra_server)
+
+
+@pytest.fixture
+def fresh_keyspace(cassandra_server) -> CassandraSettings:
+    return _keyspace(cassandra_server)
+
+
+def _keyspace(server: CassandraServer) -> CassandraSettings:
+    from fraudcore.schema import SchemaSettings, apply_schema
+
+    settings = dataclasses.replace(server.settings, keyspace=f"test_{uuid.uuid4().hex[:8]}", timeout=60_000)
+    apply_schema(settings, SchemaSettings())
+    return settings
+
+
+@pytest.fixture
+def redis_url(redis_server) -> str:
+    """An empty Redis."""
+    from redis import Redis
+
+    with Redis.from_url(redis_server.url) as client:
+        client.flushall()
+    return redis_server.url
