@@ -1,12 +1,42 @@
 """The part of history that a batch of payments needs, in memory."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
 
-from fraudcore.payments import Payment
 from fraudcore.records import Fields
 from fraudcore.totals import NOTHING, Totals, add, totals_fields
 
 Pair = tuple[str, str]
+
+
+class Learnable(Protocol):
+    """The part of a payment that history needs."""
+
+    @property
+    def key(self) -> str: ...
+    @property
+    def src(self) -> str: ...
+    @property
+    def dst(self) -> str: ...
+    @property
+    def country(self) -> str | None: ...
+    @property
+    def amount(self) -> float: ...
+
+
+class Withheld(NamedTuple):
+    """A risky payment, as it is kept until a label clears it."""
+
+    key: str
+    src: str
+    dst: str
+    country: str | None
+    amount: float
+
+    @classmethod
+    def of(cls, payment: Learnable) -> "Withheld":
+        return cls(payment.key, payment.src, payment.dst, payment.country, payment.amount)
 
 
 @dataclass(slots=True)
@@ -17,7 +47,20 @@ class History:
     countries: dict[Pair, Totals] = field(default_factory=dict)
     pairs: dict[Pair, Totals] = field(default_factory=dict)
 
-    def add(self, payment: Payment) -> None:
+    @classmethod
+    def needed_by(cls, payments: Iterable[Learnable]) -> "History":
+        """The rows that these payments touch, still empty."""
+        history = cls()
+        for payment in payments:
+            history.accounts[payment.src] = history.pairs[payment.src, payment.dst] = NOTHING
+            if payment.country is not None:
+                history.countries[payment.src, payment.country] = NOTHING
+        return history
+
+    def tables(self) -> tuple[dict[Any, Totals], ...]:
+        return self.accounts, self.countries, self.pairs
+
+    def add(self, payment: Learnable) -> None:
         src, amount = payment.src, payment.amount
         self.accounts[src] = add(self.accounts.get(src, NOTHING), amount)
         pair = src, payment.dst

@@ -19,9 +19,9 @@ class Parsed(Generic[T]):
     refused: list[DeadLetter] = field(default_factory=list)
 
 
-def decode_json(data: bytes) -> Fields:
-    if len(data) > MAX_RECORD_BYTES:
-        raise BadRecord(f"the record is larger than {MAX_RECORD_BYTES} bytes")
+def decode_json(data: bytes, limit: int = MAX_RECORD_BYTES) -> Fields:
+    if len(data) > limit:
+        raise BadRecord(f"the record is larger than {limit} bytes")
     try:
         fields = orjson.loads(data)
     except orjson.JSONDecodeError as error:

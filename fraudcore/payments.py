@@ -38,9 +38,10 @@ class Payment:
     score: float = 0.0
     flagged: bool = False
 
-    def learnable(self, threshold: float) -> bool:
-        """Whether it belongs in history: not risky, not a refund and not rejected."""
-        return self.score <= threshold and self.amount >= 0 and self.accepted
+    @property
+    def spent(self) -> bool:
+        """Whether money left the account. Refunds and rejected payments never join history."""
+        return self.accepted and self.amount >= 0
 
 
 def payment_key(src: str, id_text: str) -> str:

@@ -39,6 +39,12 @@ def _topic(text: str) -> str:
     return text
 
 
+def _lifetime(text: str) -> int:
+    if not 1000 <= duration(text) <= 3650 * DAY_MILLIS:
+        raise ValueError("use a time from 1s to 3650d")
+    return duration(text)
+
+
 @dataclass(frozen=True)
 class KafkaSettings:
     """Kafka."""
@@ -102,6 +108,32 @@ class RedisSettings:
     """Redis."""
 
     url: str | None = setting(None, "--redis", "a redis:// or rediss:// URL, or file:PATH", secret=True)
+
+
+@dataclass(frozen=True)
+class Servers:
+    """Servers."""
+
+    kafka: KafkaSettings = KafkaSettings()
+    topics: Topics = Topics()
+    cassandra: CassandraSettings = CassandraSettings()
+    redis: RedisSettings = RedisSettings()
+
+
+@dataclass(frozen=True)
+class HistorySettings:
+    """History in Cassandra."""
+
+    remember_ids: int = setting(
+        45 * DAY_MILLIS, "--remember-ids", "how long a learned payment's id is remembered (45d)", _lifetime
+    )
+    keep_withheld: int = setting(
+        180 * DAY_MILLIS, "--keep-withheld", "how long a risky payment waits for its label (180d)", _lifetime
+    )
+    lanes: int = setting(
+        48, "--history-lanes", "writers that can work side by side; the keyspace keeps the first value (48)", positive
+    )
+    keys_per_request: int = setting(100, "--history-keys-per-request", "the most keys in one IN (100)", positive)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from cassandra.auth import PlainTextAuthProvider
 from cassandra.cluster import EXEC_PROFILE_DEFAULT, Cluster, ExecutionProfile, NoHostAvailable
 from cassandra.connection import ConnectionException, DefaultEndPoint
 from cassandra.policies import DCAwareRoundRobinPolicy, ExponentialReconnectionPolicy, TokenAwarePolicy
-from cassandra.query import tuple_factory
+from cassandra.query import BatchStatement, BatchType, tuple_factory
 
 from fraudcore.errors import FraudbeamError, Unavailable
 from fraudcore.flags import reveal
@@ -24,6 +24,8 @@ Request = tuple[Any, Sequence[Any] | None]
 """A statement and its values."""
 
 _IN_FLIGHT = 32
+_BATCH_BYTES = 30_000  # the server refuses a batch over 50 KiB
+_ROW_OVERHEAD = 200
 _PASSING = (
     NoHostAvailable,
     ConnectionException,
@@ -101,6 +103,32 @@ class Cassandra:
             replicas = self._cluster.metadata.get_replicas(self.settings.keyspace, key.encode())
             groups.setdefault(replicas[0] if replicas else None, []).append(key)
         return list(groups.values())
+
+    def batches(self, cql: str, rows: Iterable[tuple[str, Sequence[Any]]]) -> Iterator[Request]:
+        """Unlogged batches of one write statement, given each small row's partition key and values."""
+        statement = self.prepare(cql)
+        partitions: dict[str, list[Sequence[Any]]] = {}
+        for key, values in rows:
+            partitions.setdefault(key, []).append(values)
+        for keys in self.by_replica(partitions):
+            batch, size = BatchStatement(BatchType.UNLOGGED), 0
+            for key in keys:
+                for values in partitions[key]:
+                    row_size = _ROW_OVERHEAD + sum(4 * len(v) for v in values if type(v) is str or type(v) is bytes)
+                    if size and size + row_size > _BATCH_BYTES:
+                        yield batch, None
+                        batch, size = BatchStatement(BatchType.UNLOGGED), 0
+                    batch.add(statement, values)
+                    size += row_size
+            if size:
+                yield batch, None
+
+    def select_in(self, cql: str, keys: Iterable[str], per_request: int) -> Iterator[Request]:
+        """Requests for a statement whose one marker is `IN ?` over a text partition key."""
+        statement = self.prepare(cql)
+        for group in self.by_replica(keys):
+            for start in range(0, len(group), per_request):
+                yield statement, (group[start : start + per_request],)
 
     def close(self) -> None:
         self._cluster.shutdown()

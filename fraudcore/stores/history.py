@@ -3,24 +3,23 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from fraudcore.history import History
+from fraudcore.history import History, Learnable
 from fraudcore.labels import Label
-from fraudcore.payments import Payment
 
 
 class HistoryStore(Protocol):
     """Every method is harmless to repeat."""
 
-    def lookup(self, payments: Sequence[Payment]) -> History:
+    def lookup(self, payments: Sequence[Learnable]) -> History:
         """At least the rows that these payments are scored against."""
 
     def account(self, name: str) -> History:
         """All rows of one account."""
 
-    def learn(self, payments: Sequence[Payment]) -> int:
+    def learn(self, payments: Sequence[Learnable]) -> int:
         """Add each payment that has not been added before, and say how many that was."""
 
-    def withhold(self, payments: Sequence[Payment]) -> int:
+    def withhold(self, payments: Sequence[Learnable]) -> int:
         """Keep risky payments aside until a label clears them. Says how many were cleared already, and learned."""
 
     def label(self, labels: Sequence[Label]) -> int:

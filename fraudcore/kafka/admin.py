@@ -1,0 +1,67 @@
+"""Creating topics, and asking how far a group has come."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import astuple, dataclass
+from typing import Any
+
+from kafka import KafkaAdminClient, TopicPartition, errors
+from kafka.admin import OffsetSpec
+
+from fraudcore.kafka.clients import connect, translated
+from fraudcore.settings import KafkaSettings, Topics
+
+
+@dataclass(frozen=True)
+class Lag:
+    members: int
+    records: int
+    """Offsets between the group's commits and the ends of its topics."""
+
+
+@contextmanager
+def admin_client(settings: KafkaSettings) -> Iterator[Any]:
+    admin = connect(KafkaAdminClient, settings)
+    try:
+        with translated(settings):
+            yield admin
+    finally:
+        admin.close()
+
+
+def create_topics(settings: KafkaSettings, topics: Topics, partitions: int, replication: int | None = None) -> list[str]:
+    """Create those that are missing, and name them."""
+    with admin_client(settings) as admin:
+        missing = sorted(set(astuple(topics)) - set(admin.list_topics()))
+        shape = {
+            "num_partitions": partitions,
+            "replication_factor": replication or min(3, len(admin.describe_cluster()["brokers"])),
+        }
+        # Every starting worker reads the rates from their start, so they must not expire.
+        special = {topics.rates: {"num_partitions": 1, "configs": {"retention.ms": "-1"}}}
+        if missing:
+            created = admin.create_topics({name: shape | special.get(name, {}) for name in missing}, raise_errors=False)
+            for topic in created["topics"]:
+                error = errors.for_code(topic["error_code"])
+                if error not in (errors.NoError, errors.TopicAlreadyExistsError):
+                    raise error(f"{topic['name']}: {topic.get('error_message')}")
+            admin.wait_for_topics(missing, 30_000)
+        return missing
+
+
+def group_lag(admin: Any, group: str, topics: Iterable[str]) -> Lag:
+    """Over `topics` and every other topic that the group has offsets for."""
+    committed = admin.list_group_offsets({group: None})[group]
+    names = ({*topics} | {partition.topic for partition in committed}) & set(admin.list_topics())
+    partitions = [
+        TopicPartition(topic["name"], partition["partition_index"])
+        for topic in (admin.describe_topics(sorted(names)) if names else [])
+        for partition in topic["partitions"]
+    ]
+    starts, ends = (
+        admin.list_partition_offsets(dict.fromkeys(partitions, spec)) if partitions else {}
+        for spec in (OffsetSpec.EARLIEST, OffsetSpec.LATEST)
+    )
+    done = {key: max(starts[key].offset, committed[key].offset if key in committed else 0) for key in partitions}
+    members = admin.describe_groups([group])[group].get("members") or []
+    return Lag(len(members), sum(max(ends[key].offset - done[key], 0) for key in partitions))

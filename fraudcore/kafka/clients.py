@@ -1,0 +1,74 @@
+"""What every Kafka client shares: its configuration, and what its errors mean."""
+
+import socket
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from kafka import errors
+
+from fraudcore.entry import quieten_clients
+from fraudcore.errors import FraudbeamError, Unavailable
+from fraudcore.flags import reveal
+from fraudcore.settings import KafkaSettings, addresses
+from fraudcore.tls import client_context
+
+_CONNECT_SECONDS = 5
+_PASSING = (errors.RetriableError, errors.CommitFailedError, errors.UnknownMemberIdError, errors.IllegalGenerationError)
+
+
+def client_config(settings: KafkaSettings) -> dict[str, Any]:
+    tls = bool(settings.tls or settings.ca_file or settings.cert_file)
+    config: dict[str, Any] = {
+        "bootstrap_servers": [server.strip() for server in settings.servers.split(",")],
+        "client_id": "fraudbeam",
+        "bootstrap_timeout_ms": 2 * _CONNECT_SECONDS * 1000,
+        "reconnect_backoff_max_ms": 2000,
+        "metadata_max_age_ms": 5000,  # how soon new partitions are noticed
+        "security_protocol": ("SASL_" if settings.username else "") + ("SSL" if tls else "PLAINTEXT"),
+    }
+    if tls:
+        config["ssl_context"] = client_context(settings.ca_file, settings.cert_file, settings.key_file)
+    if settings.username:
+        config["sasl_mechanism"] = settings.mechanism
+        config["sasl_plain_username"] = settings.username
+        config["sasl_plain_password"] = reveal(settings.password)
+    return config
+
+
+def connect(client: Callable[..., Any], settings: KafkaSettings, **config: Any) -> Any:
+    """A kafka-python consumer, producer or admin client."""
+    quieten_clients()
+    config = client_config(settings) | config
+    if not any(_listens(address) for address in addresses(settings.servers, 9092)):
+        raise Unavailable(
+            f"Kafka at {settings.servers} refused the connection;"
+            " start one with `fraudbeam stack up` or set FRAUDBEAM_KAFKA"
+        )
+    with translated(settings):
+        try:
+            return client(**config)
+        except errors.KafkaTimeoutError:
+            # The client keeps trying after a refused login or certificate, and reports only that time ran out.
+            raise Unavailable(
+                f"Kafka at {settings.servers} did not let us in;"
+                " check --kafka-tls, --kafka-ca-file, --kafka-username and --kafka-password"
+            ) from None
+
+
+@contextmanager
+def translated(settings: KafkaSettings) -> Iterator[None]:
+    try:
+        yield
+    except _PASSING as error:
+        raise Unavailable(f"Kafka at {settings.servers} did not complete a request: {error}") from None
+    except errors.KafkaError as error:
+        raise FraudbeamError(f"Kafka at {settings.servers} refused a request: {error}") from None
+
+
+def _listens(address: tuple[str, int]) -> bool:
+    try:
+        socket.create_connection(address, _CONNECT_SECONDS).close()
+    except OSError:
+        return False
+    return True

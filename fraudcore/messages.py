@@ -1,0 +1,48 @@
+"""What is written to topics: scored payments, their alerts, and dead letters."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import orjson
+
+from fraudcore.payments import Payment
+from fraudcore.records import DeadLetter, Fields
+
+MAX_MESSAGE_BYTES = 1_000_000
+"""What a broker takes by default, less room for its framing."""
+
+Encode = Callable[[Fields], bytes]
+
+
+class Message(NamedTuple):
+    topic: str
+    key: bytes | None
+    value: bytes
+
+
+def scored_messages(payments: Iterable[Payment], topic: str, encode: Encode) -> list[Message]:
+    return [Message(topic, payment.src.encode(), encode(payment.fields)) for payment in payments]
+
+
+def alerts_in(payments: Iterable[Payment]) -> list[Fields]:
+    """Each alert once, with its longest list of payments."""
+    alerts: dict[str, Fields] = {}
+    for payment in payments:
+        for alert in payment.fields["alerts"]:
+            if len(alert["payments"]) >= len(alerts.get(alert["id"], alert)["payments"]):
+                alerts[alert["id"]] = alert
+    return list(alerts.values())
+
+
+def alert_messages(alerts: Iterable[Fields], topic: str, encode: Encode) -> list[Message]:
+    return [Message(topic, alert["id"].encode(), encode(alert)) for alert in alerts]
+
+
+def dead_letter_messages(letters: Iterable[DeadLetter], topic: str) -> list[Message]:
+    return [Message(topic, None, encode_dead_letter(letter)) for letter in letters]
+
+
+def encode_dead_letter(letter: DeadLetter) -> bytes:
+    data = orjson.dumps(letter.to_fields())
+    return data if len(data) <= MAX_MESSAGE_BYTES else orjson.dumps(replace(letter, record=None).to_fields())
