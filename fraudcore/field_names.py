@@ -1,0 +1,72 @@
+"""What a field's name says about its value, in any letter case and separator style."""
+
+import enum
+import re
+import unicodedata
+from collections.abc import Iterable
+
+SECRET_FIELDS = (
+    *(code + tail for code in ("pin", "cvv", "cvc") for tail in ("", "Code", "Number", "Value")),
+    *("pinBlock", "pinData", "cardPin", "cardCvv", "cardCvc", "cvn", "cav2", "csc", "securityCode", "cardSecurityCode"),
+    *("cardVerificationValue", "cardVerificationCode", "track1", "track2", "track3", "trackData", "track1Data"),
+    *("track2Data", "track2EquivalentData", "magstripe", "password", "passcode"),
+)
+SCORING_OUTPUTS = frozenset(
+    ("score", "flagged", "reasons", "alerts", "timeToScoreMillis", "amountBase", "rate", "fraudProbability")
+)
+
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+|[^\W_]+")
+_CARD_FIELDS = frozenset(("card", "pan", "cardnumber", "cardnum", "cardno", "ccnumber", "ccnum"))
+
+
+class Role(enum.Enum):
+    SECRET = enum.auto()
+    """Removed."""
+    CARD = enum.auto()
+    """Any long number is a card number, even with a wrong check digit."""
+    ACCOUNT = enum.auto()
+    """Keys history, so two card numbers must not be masked into one."""
+    ID = enum.auto()
+    """Left alone: one long id in ten passes for a card number."""
+    AMOUNT = enum.auto()
+    OTHER = enum.auto()
+
+
+def spelling(name: str) -> str:
+    """One spelling for all the styles of a name.
+
+    >>> spelling("PIN-Block"), spelling("pin_block")
+    ('pinblock', 'pinblock')
+    """
+    return "".join(_words(name))
+
+
+def role_of(name: str, secrets: frozenset[str]) -> Role:
+    """A name's last words decide, so `details.cvv` and `newPin` are secret, while `cvvResult` and `spin` are not.
+
+    >>> [role_of(name, frozenset({"pin"})).name for name in ("new_PIN", "spin", "orderId", "cardId")]
+    ['SECRET', 'OTHER', 'ID', 'OTHER']
+    """
+    if name in ("srcAccount", "dstAccount"):
+        return Role.ACCOUNT
+    words = _words(name)
+    endings = set(_endings(words))
+    if not secrets.isdisjoint(endings):
+        return Role.SECRET
+    if not _CARD_FIELDS.isdisjoint(endings):
+        return Role.CARD
+    # An alert lists its ids in `payments`.
+    if name == "payments" or (endings & {"id", "ids", "uuid"} and not {"card", "pan", "account"} & set(words)):
+        return Role.ID
+    return Role.AMOUNT if "amount" in words or "balance" in words else Role.OTHER
+
+
+def _words(name: str) -> list[str]:
+    return [word.casefold() for word in _WORD.findall(unicodedata.normalize("NFKC", name))]
+
+
+def _endings(words: list[str]) -> Iterable[str]:
+    for start in range(len(words)):
+        yield "".join(words[start:])
+        if words[-1].isdecimal():  # as in `cvv2`
+            yield "".join(words[start:-1])
