@@ -19,7 +19,7 @@ _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+|[^\W_]+")
 _CARD_FIELDS = frozenset(("card", "pan", "cardnumber", "cardnum", "cardno", "ccnumber", "ccnum"))
 
 
-class Role(enum.Enum):
+class Role(enum.IntEnum):
     SECRET = enum.auto()
     """Removed."""
     CARD = enum.auto()

@@ -11,9 +11,6 @@ from fraudcore.times import format_time
 
 
 class RateFeed(Protocol):
-    def arrived(self) -> Iterable[Rate]:
-        """New rates that are at hand, without waiting."""
-
     def catch_up(self) -> Iterable[Rate]:
         """All new rates published before this call. May raise `Unavailable`."""
 
@@ -36,13 +33,11 @@ class Converter:
             raise
 
     def refresh(self) -> None:
-        """Call before each batch."""
-        if self._feed:
-            self._caught_up = False
-            self._add(self._feed.arrived())
+        """Call before each batch. The feed is then read when the batch first needs a rate, so most never wait."""
+        self._caught_up = False
 
     def convert(self, payment: Payment) -> None:
-        """Put `payment.amount` in the base currency. A payment that names its currency gains `amountBase` and `rate`."""
+        """Put `payment.amount` in the base currency. One that names its currency gains `amountBase` and `rate`."""
         fields = payment.fields
         named = fields.get("currency")
         if named is None or (type(named) is str and not named.strip()):
@@ -66,19 +61,14 @@ class Converter:
         currency = currency.strip().upper()
         if currency == self.base:
             return Rate(currency, 1.0, time)
-        rate = self._fresh(currency, time)
-        if rate is None and not self._caught_up:
+        if not self._caught_up:
             self._catch_up()
-            return self._fresh(currency, time)
-        return rate
+        rate = self._table.at(currency, time)
+        return rate if rate and time - rate.time <= self._max_age else None
 
     def close(self) -> None:
         if self._feed:
             self._feed.close()
-
-    def _fresh(self, currency: str, time: int) -> Rate | None:
-        rate = self._table.at(currency, time)
-        return rate if rate and time - rate.time <= self._max_age else None
 
     def _why_no_rate(self, currency: str, time: int) -> str:
         missing = f"no rate for {currency} at {format_time(time)}"
@@ -90,10 +80,6 @@ class Converter:
         return f"{missing}; {mend} (the base currency is {self.base})"
 
     def _catch_up(self) -> None:
-        if self._feed:
-            self._add(self._feed.catch_up())
-        self._caught_up = True
-
-    def _add(self, rates: Iterable[Rate]) -> None:
-        for rate in rates:
+        for rate in self._feed.catch_up() if self._feed else ():
             self._table.add(rate)
+        self._caught_up = True

@@ -1,0 +1,1 @@
+"""Resubmitting dead letters once their cause is mended."""
