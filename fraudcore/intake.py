@@ -1,6 +1,6 @@
 """From records to payments or labels: decode, filter, check, convert. What fails becomes a dead letter."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
@@ -11,12 +11,21 @@ from fraudcore.limits import MAX_RECORD_BYTES
 from fraudcore.records import DeadLetter, Fields, Records
 
 T = TypeVar("T")
+Decode = Callable[[bytes], Fields]
 
 
 @dataclass(slots=True)
 class Parsed(Generic[T]):
     ok: list[T] = field(default_factory=list)
     refused: list[DeadLetter] = field(default_factory=list)
+
+    @classmethod
+    def joined(cls, parts: Iterable["Parsed[T]"]) -> "Parsed[T]":
+        whole = cls()
+        for part in parts:
+            whole.ok += part.ok
+            whole.refused += part.refused
+        return whole
 
 
 def decode_json(data: bytes, limit: int = MAX_RECORD_BYTES) -> Fields:
@@ -37,7 +46,7 @@ class Intake(Generic[T]):
 
     parse: Callable[[Fields, int], T]
     clean: Callable[[Fields], None]
-    decode: Callable[[bytes], Fields] = decode_json
+    decode: Decode = decode_json
 
     def __call__(self, records: Records) -> Parsed[T]:
         parsed: Parsed[T] = Parsed()

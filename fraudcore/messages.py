@@ -12,6 +12,8 @@ from fraudcore.records import DeadLetter, Fields
 MAX_MESSAGE_BYTES = 1_000_000
 """What a broker takes by default, less room for its framing."""
 
+_OUR_LISTS = ("reasons", "alerts")
+
 Encode = Callable[[Fields], bytes]
 
 
@@ -22,7 +24,19 @@ class Message(NamedTuple):
 
 
 def scored_messages(payments: Iterable[Payment], topic: str, encode: Encode) -> list[Message]:
-    return [Message(topic, payment.src.encode(), encode(payment.fields)) for payment in payments]
+    messages = []
+    for payment in payments:
+        value = encode(payment.fields)
+        if len(value) > MAX_MESSAGE_BYTES:
+            value = encode(_without_bulk(payment.fields))
+        messages.append(Message(topic, payment.src.encode(), value))
+    return messages
+
+
+def _without_bulk(fields: Fields) -> Fields:
+    """Numbers such as 1e15 grow when written out, so a record within the limit can outgrow a message."""
+    bulky = [name for name, value in fields.items() if type(value) in (list, dict) and name not in _OUR_LISTS]
+    return {name: value for name, value in fields.items() if name not in bulky} | {"omittedFields": len(bulky)}
 
 
 def alerts_in(payments: Iterable[Payment]) -> list[Fields]:

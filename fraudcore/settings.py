@@ -111,16 +111,6 @@ class RedisSettings:
 
 
 @dataclass(frozen=True)
-class Servers:
-    """Servers."""
-
-    kafka: KafkaSettings = KafkaSettings()
-    topics: Topics = Topics()
-    cassandra: CassandraSettings = CassandraSettings()
-    redis: RedisSettings = RedisSettings()
-
-
-@dataclass(frozen=True)
 class HistorySettings:
     """History in Cassandra."""
 
@@ -142,3 +132,14 @@ class ScoreSettings:
 
     threshold: float = setting(0.8, "--threshold", "a higher score is flagged, and not learned (0.8)", fraction)
     min_history: int = setting(10, "--min-history", "payments a dimension needs before it counts (10)", positive)
+
+
+@dataclass(frozen=True)
+class Servers:
+    """Servers."""
+
+    kafka: KafkaSettings = KafkaSettings()
+    topics: Topics = Topics()
+    cassandra: CassandraSettings = CassandraSettings()
+    redis: RedisSettings = RedisSettings()
+    history: HistorySettings = HistorySettings()

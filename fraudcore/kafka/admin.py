@@ -29,10 +29,12 @@ def admin_client(settings: KafkaSettings) -> Iterator[Any]:
         admin.close()
 
 
-def create_topics(settings: KafkaSettings, topics: Topics, partitions: int, replication: int | None = None) -> list[str]:
+def create_topics(
+    settings: KafkaSettings, topics: Topics, partitions: int, replication: int | None = None, only: Iterable[str] = ()
+) -> list[str]:
     """Create those that are missing, and name them."""
     with admin_client(settings) as admin:
-        missing = sorted(set(astuple(topics)) - set(admin.list_topics()))
+        missing = sorted(set(only or astuple(topics)) - set(admin.list_topics()))
         shape = {
             "num_partitions": partitions,
             "replication_factor": replication or min(3, len(admin.describe_cluster()["brokers"])),

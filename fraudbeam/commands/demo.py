@@ -1,0 +1,52 @@
+"""Make seeded sample payments, replay them, and show what was caught and why."""
+
+import argparse
+import time
+from importlib.util import find_spec
+
+import orjson
+
+from fraudbeam.summary import Summary
+from fraudcore.engine import Engine
+from fraudcore.records import Records
+from fraudcore.sample import SAMPLE_DAYS, sample_payments
+from fraudcore.times import now
+
+_END = 1_772_409_600_000  # 2 March 2026: fixed, so that a seed always gives the same payments
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    from fraudbeam.service import demo
+
+    parser.add_argument("--seed", type=int, default=1, help="another seed gives other payments (1)")
+    parser.add_argument("--save", metavar="FILE", help="also write the sample payments here, as JSON Lines")
+    parser.add_argument("--serve", action="store_true", help="open the console on flowing sample payments")
+    demo.add_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.serve:
+        from fraudbeam.service.demo import serve_demo
+
+        return serve_demo(args)
+    from pipelines.replay import replay
+
+    payments = sample_payments(args.seed, _END)
+    lines = [orjson.dumps(payment) for payment in payments]
+    if args.save:
+        with open(args.save, "wb") as file:
+            file.writelines(line + b"\n" for line in lines)
+    print(f"Replaying {SAMPLE_DAYS} days of made-up payments, with account takeovers and card testing among them.\n")
+    summary, started = Summary(), time.monotonic()
+    records = Records("sample", None, list(lines), list(range(1, len(lines) + 1)), [now()] * len(lines))
+    with Engine.embedded() as engine:
+        replay([records], engine, summary.add)
+    print(summary.text(time.monotonic() - started))
+    if find_spec("lightgbm"):
+        from fraudbeam.reports.demo_gain import show_gain
+
+        print(f"\n{show_gain(payments)}")
+    else:
+        print('\nFrauds at ordinary amounts need a learned model: install the "model" extra to see what it adds.')
+    print("\nNext: `fraudbeam replay YOUR_FILE`, or `fraudbeam demo --serve` for the console.")
+    return 0

@@ -1,0 +1,43 @@
+"""Print an account's history as JSON: from --db FILE, else from Cassandra."""
+
+import argparse
+import sys
+from contextlib import closing
+
+import orjson
+
+from fraudcore import flags
+from fraudcore.accounts import parse_account
+from fraudcore.content_filter import ContentFilter, FilterSettings, card_key
+from fraudcore.settings import CassandraSettings, HistorySettings
+from fraudcore.stores.history import HistoryStore
+from fraudcore.stores.history_sqlite import SqliteHistory
+from fraudcore.stores.sqlite import Database
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("account", metavar="ACCOUNT", help="an IBAN, in any spelling, or another account name")
+    parser.add_argument("--db", metavar="FILE", help="a database that `replay --db` or `serve --db` made")
+    flags.add_flags(parser, CassandraSettings, FilterSettings)
+
+
+def run(args: argparse.Namespace) -> int:
+    secrets = flags.load(FilterSettings, args)
+    if args.db:
+        with closing(Database(args.db, read_only=True)) as database:
+            return _show(SqliteHistory(database), ContentFilter(secrets, card_key(secrets, database)), args.account)
+    from fraudcore.stores.cassandra import Cassandra
+    from fraudcore.stores.history_cassandra import CassandraHistory
+
+    content_filter = ContentFilter(secrets, card_key(secrets, None) if secrets.card_key else None)
+    with closing(Cassandra(flags.load(CassandraSettings, args))) as cassandra:
+        return _show(CassandraHistory(cassandra, HistorySettings()), content_filter, args.account)
+
+
+def _show(store: HistoryStore, content_filter: ContentFilter, text: str) -> int:
+    name = parse_account(content_filter.account_name(text)).name
+    history = store.account(name)
+    sys.stdout.buffer.write(orjson.dumps(history.describe(name), option=orjson.OPT_INDENT_2) + b"\n")
+    if not history.accounts:
+        print("No payment from this account has been learned.", file=sys.stderr)
+    return 0

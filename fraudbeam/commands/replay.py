@@ -1,0 +1,97 @@
+"""Score files of payments, each payment against all earlier ones. Needs no server."""
+
+import argparse
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import BinaryIO
+
+import orjson
+
+from fraudbeam.summary import Summary
+from fraudcore import flags
+from fraudcore.engine import Engine, EngineSettings
+from fraudcore.entry import SOME_REFUSED
+from fraudcore.errors import UsageError
+from fraudcore.files import FileSettings, read_records
+from fraudcore.intake import Parsed
+from fraudcore.messages import encode_dead_letter
+from fraudcore.payments import Payment
+from fraudcore.records import Records
+
+
+@dataclass(frozen=True)
+class ReplaySettings:
+    """The replay."""
+
+    batch_size: int = flags.setting(1000, "--batch-size", "records in a batch; results are the same", flags.positive)
+    no_ledger: bool = flags.setting(False, "--no-ledger", "with --db, don't keep the scored payments", flags.boolean)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="JSON Lines, JSON, CSV or TSV; - is standard input")
+    parser.add_argument("-o", "--output", metavar="FILE", help="write JSON Lines here, not to standard output")
+    parser.add_argument("--db", metavar="FILE", help="keep history in this SQLite file, between runs")
+    parser.add_argument("--dead-letters", metavar="FILE", help="write refused records here, with place and cause")
+    flags.add_flags(parser, ReplaySettings, FileSettings, EngineSettings)
+
+
+def run(args: argparse.Namespace) -> int:
+    settings, reading = flags.load(ReplaySettings, args), flags.load(FileSettings, args)
+    scoring = flags.load(EngineSettings, args)
+    size = _total_size(args.files)
+    inputs = [*args.files, scoring.currency.rates, scoring.model.path]
+    _refuse_overwriting(inputs, {"--db": args.db, "--output": args.output, "--dead-letters": args.dead_letters})
+    summary = Summary()
+    with ExitStack() as held:
+        engine = held.enter_context(Engine.embedded(scoring, args.db, ledger=bool(args.db) and not settings.no_ledger))
+        output = held.enter_context(open(args.output, "wb")) if args.output not in (None, "-") else sys.stdout.buffer
+        letters = held.enter_context(open(args.dead_letters, "wb")) if args.dead_letters else None
+        from pipelines.replay import replay
+
+        progress = _progress_bar(held, size) if sys.stderr.isatty() and not output.isatty() else None
+
+        def batches() -> Iterator[Records]:
+            for path in args.files:
+                yield from read_records(path, reading, settings.batch_size, progress)
+
+        started = time.monotonic()
+        replay(batches(), engine, lambda result: _write(result, output, letters, summary))
+        # Only now, so that a run that fails leaves the database as it was, and can be repeated.
+        engine.commit()
+    print(summary.text(time.monotonic() - started, args.dead_letters), file=sys.stderr)
+    return SOME_REFUSED if summary.refused else 0
+
+
+def _write(result: Parsed[Payment], output: BinaryIO, letters: BinaryIO | None, summary: Summary) -> None:
+    dumps, newline = orjson.dumps, orjson.OPT_APPEND_NEWLINE
+    output.write(b"".join([dumps(payment.fields, None, newline) for payment in result.ok]))
+    output.flush()
+    if letters and result.refused:
+        letters.writelines(encode_dead_letter(letter) + b"\n" for letter in result.refused)
+        letters.flush()
+    summary.add(result)
+
+
+def _total_size(paths: list[str]) -> int | None:
+    """None if one of them is a pipe. A missing file is reported here, before any work is done."""
+    sizes = [0 if path == "-" else os.stat(path).st_size for path in paths]
+    return sum(sizes) if all(sizes) else None
+
+
+def _refuse_overwriting(inputs: list[str | None], outputs: dict[str, str | None]) -> None:
+    taken = {os.path.realpath(path): "an input" for path in inputs if path and path != "-"}
+    for flag, path in outputs.items():
+        if path and path != "-" and (os.path.isfile(path) or not os.path.exists(path)):
+            if os.path.realpath(path) in taken:
+                raise UsageError(f"{flag} {path} is also {taken[os.path.realpath(path)]}; name another file")
+            taken[os.path.realpath(path)] = flag
+
+
+def _progress_bar(held: ExitStack, size: int | None) -> Callable[[int], object]:
+    from tqdm import tqdm
+
+    return held.enter_context(tqdm(total=size, unit="B", unit_scale=True, leave=False, desc="replay")).update

@@ -1,0 +1,17 @@
+"""Fold scored payments into history, once each, until stopped. Flags that are not listed here go to Beam."""
+
+import argparse
+
+from fraudcore import flags
+from pipelines.settings import UpdateHistoryJob
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    flags.add_flags(parser, UpdateHistoryJob)
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = flags.load(UpdateHistoryJob, args)
+    from pipelines.update_history import JOB
+
+    return JOB.run(settings, args.beam_flags)

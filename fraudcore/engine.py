@@ -1,0 +1,151 @@
+"""The stores and the scorer, put together from settings: on SQLite, or on the real servers."""
+
+import os
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from typing import Self
+
+from fraudcore.content_filter import ContentFilter, FilterSettings, card_key
+from fraudcore.currency import Converter, CurrencySettings, open_converter
+from fraudcore.errors import UsageError
+from fraudcore.intake import Parsed
+from fraudcore.intakes import PaymentIntake
+from fraudcore.labels import Label
+from fraudcore.learning import LearnAsYouGo
+from fraudcore.model import ModelSettings, Predictor, open_predictor
+from fraudcore.payments import Payment
+from fraudcore.records import Records
+from fraudcore.rules import RuleSettings, open_watcher
+from fraudcore.scorer import Scorer
+from fraudcore.settings import ScoreSettings, Servers
+from fraudcore.stores.history import HistoryStore
+from fraudcore.stores.history_sqlite import SqliteHistory
+from fraudcore.stores.ledger import Ledger, LedgerSettings
+from fraudcore.stores.ledger_sqlite import SqliteLedger
+from fraudcore.stores.sqlite import Database
+
+
+@dataclass(frozen=True)
+class EngineSettings:
+    """Scoring."""
+
+    score: ScoreSettings = ScoreSettings()
+    rules: RuleSettings = RuleSettings()
+    model: ModelSettings = ModelSettings()
+    currency: CurrencySettings = CurrencySettings()
+    filter: FilterSettings = FilterSettings()
+
+
+class ConnectedScorer:
+    """Scores against Cassandra and Redis. It learns nothing: the update-history job does that."""
+
+    def __init__(self, settings: EngineSettings, servers: Servers) -> None:
+        from fraudcore.stores.cassandra import Cassandra
+        from fraudcore.stores.history_cassandra import CassandraHistory
+
+        with ExitStack() as held:
+            watcher = open_watcher(settings.rules, redis_url=servers.redis.url) if servers.redis.url else None
+            predictor = open_predictor(settings.model, redis_url=servers.redis.url)
+            for part in filter(None, (watcher, predictor)):
+                held.callback(part.close)
+            self.cassandra = held.enter_context(closing(Cassandra(servers.cassandra)))
+            self.history = CassandraHistory(self.cassandra, servers.history)
+            _require_base(self.history, settings.currency.base, f"keyspace {servers.cassandra.keyspace}")
+            self.score = Scorer(self.history, settings.score, watcher=watcher, predictor=predictor).score
+            self.close = held.pop_all().close
+
+
+@dataclass
+class Engine:
+    """Parses and scores batches. Make one with `embedded` or `connected`, and use it from one thread at a time."""
+
+    intake: PaymentIntake
+    history: HistoryStore
+    ledger: Ledger | None
+    _score: Callable[[Sequence[Payment]], None]
+    _held: ExitStack
+    _database: Database | None = None
+    _predictor: Predictor | None = None
+
+    @classmethod
+    def embedded(
+        cls,
+        settings: EngineSettings = EngineSettings(),
+        path: str | os.PathLike[str] | None = None,
+        *,
+        ledger: bool = False,
+        predictor: Callable[[Database], Predictor] | None = None,
+    ) -> Self:
+        """On SQLite, in a temporary file by default. Each payment is learned before the next is scored."""
+        with ExitStack() as held:
+            database = held.enter_context(closing(Database(path)))
+            history = SqliteHistory(database)
+            _require_base(history, settings.currency.base, database.name)
+            content_filter = ContentFilter(settings.filter, card_key(settings.filter, database))
+            intake = PaymentIntake(content_filter, open_converter(settings.currency, database=database))
+            watcher = open_watcher(settings.rules, database=database)
+            model = predictor(database) if predictor else open_predictor(settings.model, database=database)
+            for part in filter(None, (intake, watcher, model)):
+                held.callback(part.close)
+            learner = LearnAsYouGo(history, settings.score.threshold, settings.model.label_delay)
+            scorer = Scorer(history, settings.score, learner=learner, watcher=watcher, predictor=model)
+            book = SqliteLedger(database) if ledger else None
+            database.commit()
+            return cls(intake, history, book, scorer.score, held.pop_all(), database, model)
+
+    @classmethod
+    def connected(cls, settings: EngineSettings, servers: Servers, ledger: LedgerSettings = LedgerSettings()) -> Self:
+        """On the real servers, for JSON payments. The ledger is only read: the record job writes it."""
+        from fraudcore.stores.ledger_cassandra import CassandraLedger
+
+        with ExitStack() as held:
+            intake = PaymentIntake.connected(settings.filter, settings.currency, servers.kafka, servers.topics)
+            held.callback(intake.close)
+            scorer = held.enter_context(closing(ConnectedScorer(settings, servers)))
+            return cls(intake, scorer.history, CassandraLedger(scorer.cassandra, ledger), scorer.score, held.pop_all())
+
+    @property
+    def content_filter(self) -> ContentFilter:
+        return self.intake.content_filter
+
+    @property
+    def converter(self) -> Converter:
+        return self.intake.converter
+
+    def parse(self, records: Records) -> Parsed[Payment]:
+        return self.intake([records])
+
+    def score(self, payments: Sequence[Payment]) -> None:
+        """Adds the results to each payment's `fields`."""
+        self._score(payments)
+        if self._database and self.ledger:
+            self.ledger.record(payments)
+
+    def label(self, labels: Sequence[Label]) -> None:
+        """For an embedded engine. With real servers, labels go to their topic."""
+        self.history.label(labels)
+        if self._predictor:
+            self._predictor.label(labels)
+        if self.ledger:
+            self.ledger.record_labels(labels)
+
+    def commit(self) -> None:
+        """Make what an embedded engine has learned last."""
+        if self._database and not self._database.temporary:
+            self._database.commit()
+
+    def close(self) -> None:
+        """Without a commit."""
+        self._held.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def _require_base(history: HistoryStore, base: str, store: str) -> None:
+    if (kept := history.remember("base-currency", base)) != base:
+        raise UsageError(f"{store} holds history in {kept}, not {base}; pass --base-currency {kept} or use another")

@@ -1,0 +1,61 @@
+"""Submitting a streaming job to a cluster, and following it."""
+
+import logging
+import socket
+
+import apache_beam as beam
+from apache_beam.options.pipeline_options import GoogleCloudOptions, PipelineOptions, PortableOptions
+from apache_beam.runners.runner import PipelineState
+
+from fraudcore.errors import FraudbeamError, Unavailable, UsageError
+from fraudcore.settings import addresses
+from pipelines.options import is_dataflow
+from transforms.lifecycle import stopping
+
+_log = logging.getLogger(__name__)
+_DATAFLOW_WORKERS = 8
+
+
+def slots_in(options: PipelineOptions) -> int:
+    """How many readers the runner can keep busy."""
+    values = options.get_all_options(retain_unknown_options=True)
+    if is_dataflow(options):
+        return 4 * int(values.get("max_num_workers") or values.get("num_workers") or _DATAFLOW_WORKERS)
+    if not 0 < int(values.get("checkpointing_interval") or 0) <= 60_000:
+        raise UsageError("offsets are committed at checkpoints: set --checkpointing_interval to 60000 ms or less")
+    return max(int(values.get("parallelism") or 1), 1)
+
+
+def run_on_cluster(pipeline: beam.Pipeline, name: str, *, detach: bool) -> int:
+    """Without `detach`, stay until the job ends, and cancel it on SIGTERM or Ctrl-C."""
+    cloud = pipeline.options.view_as(GoogleCloudOptions)
+    if not is_dataflow(pipeline.options):
+        cloud.job_name = cloud.job_name or f"fraudbeam-{name}"
+        _require_job_server(pipeline.options.view_as(PortableOptions).job_endpoint)
+    result = pipeline.run()
+    announced = False
+    while not PipelineState.is_terminal(state := result.state):
+        if state == PipelineState.RUNNING and not announced:
+            _log.info("%s is running on the cluster", cloud.job_name)
+            announced = True
+        if announced and detach:
+            return 0
+        if stopping.wait(1.0 if announced else 0.2):
+            result.cancel()
+            _log.info("%s is cancelled", cloud.job_name)
+            return 0
+    if state == PipelineState.FAILED:
+        raise FraudbeamError(f"{cloud.job_name} failed on the cluster; its job server's and workers' logs say why")
+    return 0
+
+
+def _require_job_server(endpoint: str | None) -> None:
+    """Beam would wait for a minute, and then raise an error with no address in it."""
+    if endpoint:
+        try:
+            socket.create_connection(addresses(endpoint, 8099)[0], 10).close()
+        except (OSError, ValueError):
+            raise Unavailable(
+                f"the Beam job server at {endpoint} refused the connection;"
+                " start one with `fraudbeam stack up flink` or set FRAUDBEAM_FLINK_JOB_SERVER"
+            ) from None

@@ -1,0 +1,141 @@
+"""What the streaming jobs share: checks at start, the choice of runner, and a clean stop."""
+
+import argparse
+import logging
+import multiprocessing
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from multiprocessing.connection import wait
+from typing import Generic, TypeVar
+
+import apache_beam as beam
+import prometheus_client
+from apache_beam.options.pipeline_options import PipelineOptions
+
+from fraudcore import flags
+from fraudcore.entry import run_main
+from fraudcore.errors import FraudbeamError, UsageError
+from fraudcore.kafka.admin import create_topics
+from fraudcore.kafka.subscription import Source
+from fraudcore.retry import until_available
+from fraudcore.schema import SchemaSettings
+from pipelines.cluster import run_on_cluster, slots_in
+from pipelines.embedded import run_embedded
+from pipelines.options import beam_options, is_dataflow, is_embedded
+from pipelines.settings import JobSettings
+from transforms import metrics
+from transforms.kafka import ReadTopics
+from transforms.lifecycle import stopping
+
+S = TypeVar("S", bound=JobSettings)
+
+_log = logging.getLogger(__name__)
+
+
+def read_topics(job: JobSettings, pattern: str | None = None) -> ReadTopics:
+    """The job's source: what it `reads`, and any topic that matches `pattern`."""
+    source = Source(job.servers.kafka, job.groups.of(job.name), job.reads(), pattern, job.run.batch_size)
+    return ReadTopics(source, job.slots)
+
+
+@dataclass(frozen=True)
+class Job(Generic[S]):
+    settings_class: type[S]
+    build: Callable[[beam.Pipeline, S], None]
+    check: Callable[[S], None]
+    """Opens what the job needs, so that a wrong setting is reported before anything is submitted."""
+
+    @property
+    def name(self) -> str:
+        return self.settings_class.name
+
+    def main(self) -> None:
+        """For `python -m pipelines.NAME`."""
+        parser = argparse.ArgumentParser(
+            description=f"The {self.name} job. Other flags go to Beam.", allow_abbrev=False
+        )
+        flags.add_flags(parser, self.settings_class)
+        args, beam_flags = parser.parse_known_args()
+        sys.exit(run_main(lambda: self.run(flags.load(self.settings_class, args), beam_flags)))
+
+    def run(self, settings: S, beam_flags: Sequence[str] = ()) -> int:
+        for ending in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(ending, _stop)
+        options = beam_options(settings.run.runner_config, beam_flags)
+        if is_dataflow(options):
+            from pipelines.dataflow import prepare
+
+            prepare(options)
+        elif is_embedded(options) and settings.run.detach:
+            raise UsageError("--detach needs a cluster; add --runner-config flink")
+        settings.validate()
+        # Dataflow's workers often reach servers that the submitter can't.
+        if settings.run.start_timeout and not is_dataflow(options):
+            deadline = time.monotonic() + settings.run.start_timeout / 1000
+            until_available(lambda: self._check(settings), lambda: stopping.is_set() or time.monotonic() > deadline)
+        if not is_embedded(options):
+            spread = replace(settings, slots=slots_in(options))
+            return run_on_cluster(self._pipeline(spread, options), self.name, detach=settings.run.detach)
+        return self._run_here(settings, options) if settings.run.workers == 1 else self._run_workers(settings, options)
+
+    def _check(self, settings: S) -> None:
+        servers = settings.servers
+        names = {*settings.reads(), *settings.writes()}
+        for topic in create_topics(servers.kafka, servers.topics, SchemaSettings.partitions, only=names):
+            _log.warning("topic %s was missing, and has been created", topic)
+        self.check(settings)
+
+    def _pipeline(self, settings: S, options: PipelineOptions) -> beam.Pipeline:
+        pipeline = beam.Pipeline(options=options)
+        self.build(pipeline, settings)
+        return pipeline
+
+    def _run_here(self, settings: S, options: PipelineOptions, worker: int = 0) -> int:
+        if settings.run.metrics_port is not None:
+            host, port = settings.run.metrics_host, settings.run.metrics_port + worker
+            try:
+                prometheus_client.start_http_server(port, host, metrics.REGISTRY)
+            except OSError as error:
+                raise FraudbeamError(f"--metrics-port: can't listen on {host}:{port}: {error.strerror}") from None
+        run_embedded(self._pipeline(settings, options))
+        _log.info("%s stopped", self.name)
+        return 0
+
+    def _run_workers(self, settings: S, options: PipelineOptions) -> int:
+        """Copies of the job, which share its partitions. When one ends, all do."""
+        context = multiprocessing.get_context("spawn")
+        workers = [
+            context.Process(target=self._worker, args=(settings, options, number))
+            for number in range(settings.run.workers)
+        ]
+        for worker in workers:
+            worker.start()
+        while not stopping.is_set() and not wait([worker.sentinel for worker in workers], 0.1):
+            pass
+        for worker in workers:
+            worker.terminate()
+        for worker in workers:
+            worker.join()
+        return int(any(worker.exitcode not in (0, -signal.SIGTERM) for worker in workers))
+
+    def _worker(self, settings: S, options: PipelineOptions, number: int) -> None:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent passes Ctrl-C on
+        signal.signal(signal.SIGTERM, lambda *_: stopping.set())
+        threading.Thread(target=_stop_with_parent, daemon=True).start()
+        sys.exit(run_main(lambda: self._run_here(settings, options, number)))
+
+
+def _stop(number: int, frame: object) -> None:
+    stopping.set()
+    if number == signal.SIGINT:
+        signal.signal(number, signal.SIG_DFL)  # a second Ctrl-C ends the job at once, which is safe too
+
+
+def _stop_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        stopping.set()

@@ -1,0 +1,22 @@
+"""The replay.
+
+files ──> parse, score and learn, in order ──> results and dead letters
+"""
+
+from collections.abc import Callable, Iterable
+
+import apache_beam as beam
+
+from fraudcore.engine import Engine
+from fraudcore.intake import Parsed
+from fraudcore.payments import Payment
+from fraudcore.records import Records
+from pipelines.embedded import run_embedded
+from pipelines.options import beam_options
+from transforms.replay import ReadRecords, ScoreAndLearn, WriteResults
+
+
+def replay(batches: Iterable[Records], engine: Engine, write: Callable[[Parsed[Payment]], None]) -> None:
+    pipeline = beam.Pipeline(options=beam_options())
+    pipeline | ReadRecords(batches) | ScoreAndLearn(engine) | WriteResults(write)
+    run_embedded(pipeline)

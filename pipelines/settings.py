@@ -1,0 +1,90 @@
+"""The streaming jobs' settings. No Beam here, so that `--help` is quick."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from fraudcore.content_filter import FilterSettings, card_key
+from fraudcore.engine import EngineSettings
+from fraudcore.flags import boolean, duration, fraction, port, positive, setting
+from fraudcore.model import ModelSettings
+from fraudcore.settings import ScoreSettings, Servers
+from fraudcore.wire import WireSettings
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Consumer groups."""
+
+    prefix: str = setting("fraudbeam", "--group-prefix", "a job's consumer group is PREFIX-JOB (fraudbeam)")
+
+    def of(self, job: str) -> str:
+        return f"{self.prefix}-{job}"
+
+
+@dataclass(frozen=True)
+class RunSettings:
+    """Running the job."""
+
+    runner_config: str | None = setting(None, "--runner-config", "direct (the default), flink, dataflow or a TOML file")
+    detach: bool = setting(False, "--detach", "on a cluster, return once the job runs", boolean)
+    workers: int = setting(1, "--workers", "processes on the embedded runner (1)", positive)
+    batch_size: int = setting(5000, "--batch-size", "the most records in one batch (5000)", positive)
+    start_timeout: int = setting(
+        20_000, "--start-timeout", "how long to wait for servers at start (20s); 0s skips the check", duration
+    )
+    metrics_port: int | None = setting(
+        None, "--metrics-port", "serve Prometheus metrics; further workers take the next ports", port
+    )
+    metrics_host: str = setting("127.0.0.1", "--metrics-host", "the address of that port (127.0.0.1)")
+
+
+@dataclass(frozen=True)
+class JobSettings:
+    """What every job has."""
+
+    name: ClassVar[str]
+    run: RunSettings = RunSettings()
+    groups: Groups = Groups()
+    servers: Servers = Servers()
+    wire: WireSettings = WireSettings()
+    slots: int = 1
+    """How many readers the runner has room for. It is worked out from Beam's options."""
+
+    def reads(self) -> tuple[str, ...]:
+        raise NotImplementedError
+
+    def writes(self) -> tuple[str, ...]:
+        return (self.servers.topics.dead_letters,)
+
+    def validate(self) -> None:
+        """Raise for what can be seen to be wrong without asking a server."""
+
+
+@dataclass(frozen=True)
+class ScoreJob(JobSettings):
+    """The scoring job."""
+
+    name = "score"
+    engine: EngineSettings = EngineSettings()
+
+    def reads(self) -> tuple[str, ...]:
+        return (self.servers.topics.transactions,)
+
+    def writes(self) -> tuple[str, ...]:
+        return (*super().writes(), self.servers.topics.scored, self.servers.topics.alerts)
+
+    def validate(self) -> None:
+        card_key(self.engine.filter, None)
+
+
+@dataclass(frozen=True)
+class UpdateHistoryJob(JobSettings):
+    """The update-history job."""
+
+    name = "update-history"
+    threshold: float = setting(ScoreSettings.threshold, "--threshold", "a higher score is not learned (0.8)", fraction)
+    model: ModelSettings = ModelSettings()
+    filter: FilterSettings = FilterSettings()
+
+    def reads(self) -> tuple[str, ...]:
+        return self.servers.topics.scored, self.servers.topics.labels

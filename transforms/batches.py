@@ -1,0 +1,121 @@
+"""How batches travel through Beam, and the one DoFn that runs a plain function on each."""
+
+import threading
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+
+import apache_beam as beam
+
+from fraudcore.intake import Parsed
+from fraudcore.retry import until_available
+from transforms.lifecycle import remembering_failure, stopping
+
+
+class Batch:
+    """The element type of our collections. The elements themselves are plain lists."""
+
+
+class _BatchCoder(beam.coders.PickleCoder):
+    def _create_impl(self) -> Any:
+        pickled = super()._create_impl()
+        # To sample sizes, Beam would pickle most batches between fused steps. That costs more than scoring them.
+        return beam.coders.coder_impl.CallbackCoderImpl(pickled.encode, pickled.decode, lambda batch: 512 * len(batch))
+
+
+beam.coders.registry.register_coder(Batch, _BatchCoder)
+
+
+class Outputs(NamedTuple):
+    """Batches of what went through, and batches of dead letters."""
+
+    ok: beam.PCollection
+    refused: beam.PCollection
+
+
+class Closeable(Protocol):
+    def close(self) -> None: ...
+
+
+R = TypeVar("R", bound=Closeable)
+
+
+class Shared(Generic[R]):
+    """A client that all DoFn instances in a process share. Flink makes a new instance for almost every bundle."""
+
+    _lock = threading.RLock()
+    _open: dict[Hashable, "_Held"] = {}  # noqa: RUF012
+
+    def __init__(self, opener: Callable[..., R], *settings: Hashable) -> None:
+        self._key = opener, settings
+
+    def acquire(self) -> R:
+        opener, settings = self._key
+        with self._lock:
+            if self._key not in self._open:
+                self._open[self._key] = _Held(until_available(lambda: opener(*settings), stopping.is_set))
+            held = self._open[self._key]
+            held.users += 1
+            resource: R = held.resource
+            return resource
+
+    def turn(self) -> threading.Lock:
+        """Hold this while using a client that is not thread-safe. Dataflow runs many threads."""
+        return self._open[self._key].turn
+
+    def release(self) -> None:
+        with self._lock:
+            held = self._open[self._key]
+            held.users -= 1
+            if not held.users:
+                del self._open[self._key]
+                held.resource.close()
+
+
+class _Held:
+    def __init__(self, resource: Any) -> None:
+        self.resource = resource
+        self.users = 0
+        self.turn = threading.Lock()
+
+
+class UsingShared(beam.DoFn, Generic[R]):
+    """A DoFn that holds a shared client from `setup` to `teardown`."""
+
+    def __init__(self, shared: Shared[R]) -> None:
+        self.shared = shared
+        self.client: R
+
+    def setup(self) -> None:
+        with remembering_failure():
+            self.client = self.shared.acquire()
+
+    def teardown(self) -> None:
+        if vars(self).pop("client", None) is not None:
+            self.shared.release()
+
+
+class _ForEachBatch(UsingShared[R]):
+    def __init__(self, shared: Shared[R], step: Callable[[R, Any], Parsed[Any] | None]) -> None:
+        super().__init__(shared)
+        self._step = step
+
+    def process(self, batch: Any) -> Iterator[Any]:
+        with remembering_failure(), self.shared.turn():
+            result = until_available(lambda: self._step(self.client, batch), stopping.is_set)
+        if result and result.refused:
+            yield beam.pvalue.TaggedOutput("refused", result.refused)
+        if result and result.ok:
+            yield result.ok
+
+
+def for_each_batch(
+    batches: beam.PCollection, shared: Shared[R], step: Callable[[R, Any], Parsed[Any] | None]
+) -> Outputs:
+    """Run `step(client, batch)`, again and again while a server is `Unavailable`."""
+    results = batches | beam.ParDo(_ForEachBatch(shared, step)).with_outputs("refused")
+    return Outputs(as_batches(results[None]), as_batches(results.refused))
+
+
+def as_batches(collection: beam.PCollection) -> beam.PCollection:
+    collection.element_type = Batch
+    return collection

@@ -1,0 +1,44 @@
+"""From polls of `Records` to batches of payments. Both transforms give `Outputs`."""
+
+from typing import Any
+
+import apache_beam as beam
+
+from fraudcore.content_filter import FilterSettings
+from fraudcore.engine import EngineSettings
+from fraudcore.intake import Parsed
+from fraudcore.intakes import PaymentIntake, ScoredIntake
+from fraudcore.records import Records
+from fraudcore.settings import Servers, Topics
+from fraudcore.wire import WireSettings
+from transforms.batches import Outputs, Shared, for_each_batch
+
+
+class ParsePayments(beam.PTransform):
+    """Decodes, removes secrets, checks, derives countries and banks, and converts to the base currency."""
+
+    def __init__(self, settings: EngineSettings, servers: Servers, wire: WireSettings = WireSettings()) -> None:
+        super().__init__()
+        self._intake = Shared(
+            PaymentIntake.connected, settings.filter, settings.currency, servers.kafka, servers.topics, wire
+        )
+
+    def expand(self, polls: beam.PCollection) -> Outputs:
+        return for_each_batch(polls, self._intake, _parse)
+
+
+class ParseScored(beam.PTransform):
+    """Scored payments, mixed with the labels of the labels topic."""
+
+    def __init__(
+        self, topics: Topics, secrets: FilterSettings = FilterSettings(), wire: WireSettings = WireSettings()
+    ) -> None:
+        super().__init__()
+        self._intake = Shared(ScoredIntake, secrets, wire, topics)
+
+    def expand(self, polls: beam.PCollection) -> Outputs:
+        return for_each_batch(polls, self._intake, _parse)
+
+
+def _parse(intake: PaymentIntake | ScoredIntake, polled: list[Records]) -> Parsed[Any]:
+    return intake(polled)

@@ -1,0 +1,78 @@
+"""Replay's steps. They work on objects of the process that runs the pipeline, so they need the embedded runner."""
+
+import weakref
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import apache_beam as beam
+
+from fraudcore.engine import Engine
+from fraudcore.intake import Parsed
+from fraudcore.payments import Payment
+from fraudcore.records import Records
+from transforms.batches import as_batches
+from transforms.lifecycle import remembering_failure
+
+_steps: "weakref.WeakValueDictionary[int, _InProcess]" = weakref.WeakValueDictionary()
+
+
+class _InProcess(beam.DoFn):
+    """Even the embedded runner pickles a DoFn. This one comes back as itself, with its open files and database."""
+
+    def __init__(self, step: Callable[[Any], Iterable[Any]]) -> None:
+        self._step = step
+        _steps[id(self)] = self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _find, (id(self),)
+
+    def process(self, element: Any) -> Iterator[Any]:
+        with remembering_failure():
+            yield from self._step(element)
+
+
+def _find(key: int) -> _InProcess:
+    return _steps[key]
+
+
+class ReadRecords(beam.PTransform):
+    """One element for each `Records`, in order: all of them are one bundle."""
+
+    def __init__(self, batches: Iterable[Records]) -> None:
+        super().__init__()
+        self._read = _InProcess(lambda _: ([records] for records in batches))
+
+    def expand(self, begin: Any) -> beam.PCollection:
+        return as_batches(begin | beam.Impulse() | beam.ParDo(self._read))
+
+
+class ScoreAndLearn(beam.PTransform):
+    """Both jobs as one sequential step, since a Beam graph has no loop. Gives a `Parsed` for each `Records`."""
+
+    def __init__(self, engine: Engine) -> None:
+        super().__init__()
+
+        def score(polled: list[Records]) -> Iterator[list[Parsed[Payment]]]:
+            parsed = engine.intake(polled)
+            engine.score(parsed.ok)
+            yield [parsed]
+
+        self._score = _InProcess(score)
+
+    def expand(self, records: beam.PCollection) -> beam.PCollection:
+        return as_batches(records | beam.ParDo(self._score))
+
+
+class WriteResults(beam.PTransform):
+    def __init__(self, write: Callable[[Parsed[Payment]], None]) -> None:
+        super().__init__()
+
+        def write_all(results: list[Parsed[Payment]]) -> Iterable[None]:
+            for result in results:
+                write(result)
+            return ()
+
+        self._write = _InProcess(write_all)
+
+    def expand(self, results: beam.PCollection) -> beam.PCollection:
+        return results | beam.ParDo(self._write)

@@ -1,0 +1,52 @@
+"""Scoring batches of payments against the real stores, and writing the results."""
+
+from functools import cache, partial
+
+import apache_beam as beam
+
+from fraudcore.engine import ConnectedScorer, EngineSettings
+from fraudcore.intake import Parsed
+from fraudcore.messages import Message, alert_messages, alerts_in, scored_messages
+from fraudcore.payments import Payment
+from fraudcore.settings import Servers, Topics
+from fraudcore.wire import WireSettings, codec
+from transforms import metrics
+from transforms.batches import Shared, for_each_batch
+from transforms.kafka import WriteMessages
+
+
+class ScorePayments(beam.PTransform):
+    """Gives the same batches, with each payment's `score`, `flagged` and `fields` filled in."""
+
+    def __init__(self, settings: EngineSettings, servers: Servers) -> None:
+        super().__init__()
+        self._scorer = Shared(ConnectedScorer, settings, servers)
+
+    def expand(self, payments: beam.PCollection) -> beam.PCollection:
+        return for_each_batch(payments, self._scorer, _score).ok
+
+
+class WriteScored(WriteMessages):
+    """Scored payments to their topic, keyed by source account, and their alerts to theirs."""
+
+    def __init__(self, servers: Servers, wire: WireSettings = WireSettings()) -> None:
+        super().__init__(servers.kafka, partial(_messages, servers.topics, wire))
+
+
+def _score(scorer: ConnectedScorer, payments: list[Payment]) -> Parsed[Payment]:
+    with metrics.store_time():
+        scorer.score(payments)
+    metrics.count("scored", len(payments))
+    metrics.count("flagged", sum(payment.flagged for payment in payments))
+    metrics.observe("latency", [payment.fields["timeToScoreMillis"] for payment in payments])
+    return Parsed(payments)
+
+
+_codec = cache(codec)
+
+
+def _messages(topics: Topics, wire: WireSettings, payments: list[Payment]) -> list[Message]:
+    return [
+        *scored_messages(payments, topics.scored, _codec(wire, "scored", topics.scored).encode),
+        *alert_messages(alerts_in(payments), topics.alerts, _codec(wire, "alert", topics.alerts).encode),
+    ]
