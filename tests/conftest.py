@@ -11,7 +11,7 @@ import pytest
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
-from fraudbeam.stack import CassandraServer, KafkaServer, RedisServer
+from fraudbeam.stack import CassandraServer, FlinkServer, KafkaServer, RedisServer, RegistryServer
 from fraudcore.settings import CassandraSettings, KafkaSettings, Topics
 
 hypothesis_settings.register_profile(
@@ -48,6 +48,17 @@ def cassandra_server(tmp_path_factory) -> Iterator[CassandraServer]:
 @pytest.fixture(scope="session")
 def redis_server(tmp_path_factory) -> Iterator[RedisServer]:
     yield from _serve(RedisServer, tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def flink(tmp_path_factory) -> Iterator[FlinkServer]:
+    yield from _serve(FlinkServer, tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def registry_url(tmp_path_factory) -> Iterator[str]:
+    with RegistryServer(tmp_path_factory.mktemp("registry"), light=True) as server:
+        yield server.url
 
 
 @pytest.fixture(scope="session")

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
+from types import MappingProxyType
 
 from fraudbeam.stack.jars import jars
 from fraudbeam.stack.java import OPEN_MODULES, java
@@ -24,6 +25,7 @@ class CassandraServer(Server):
     """`yaml` is added to cassandra.yaml. JMX is off."""
 
     name = "cassandra"
+    usual_ports = MappingProxyType({"main": 9042})
 
     def __init__(
         self, folder: Path, port: int | None = None, *, light: bool = False, yaml: Mapping[str, object] | None = None
@@ -62,7 +64,7 @@ class CassandraServer(Server):
             "-Dcassandra.test.flush_local_schema_changes=false",
             *("-cp", f"{libraries}/*", "org.apache.cassandra.service.CassandraDaemon"),
         ]
-        return {self.name: Launch(command, "Startup complete", [self.port, self._port("storage")])}
+        return {self.name: Launch(command, "Startup complete", ["main", "storage"])}
 
     def _defaults(self) -> dict[str, object]:
         seeds = {"seeds": f"{HOST}:{self._port('storage')}"}

@@ -33,6 +33,7 @@ OPEN_MODULES = tuple(
     for package in packages.split()
 )
 """Cassandra and Flink reach into the JDK's internals."""
+LOG_TIMES = ("-Dorg.slf4j.simpleLogger.showDateTime=true", "-Dorg.slf4j.simpleLogger.dateTimeFormat=HH:mm:ss.SSS")
 
 
 def java(heap: str, light: bool) -> list[str]:

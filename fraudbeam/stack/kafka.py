@@ -4,9 +4,10 @@ import subprocess
 import uuid
 from collections.abc import Mapping
 from pathlib import Path
+from types import MappingProxyType
 
 from fraudbeam.stack.jars import jars
-from fraudbeam.stack.java import java, write_properties
+from fraudbeam.stack.java import LOG_TIMES, java, write_properties
 from fraudbeam.stack.ports import HOST
 from fraudbeam.stack.process import Launch, tail
 from fraudbeam.stack.server import Server
@@ -15,13 +16,13 @@ from fraudcore.settings import KafkaSettings
 
 _VERSION = "4.3.2"
 _LOGGER = "org.slf4j:slf4j-simple:1.7.36"
-_LOG_TIMES = ("-Dorg.slf4j.simpleLogger.showDateTime=true", "-Dorg.slf4j.simpleLogger.dateTimeFormat=HH:mm:ss.SSS")
 
 
 class KafkaServer(Server):
     """`properties` are added to the broker's. `listeners` adds ports, each under the name of its security protocol."""
 
     name = "kafka"
+    usual_ports = MappingProxyType({"main": 9092})
 
     def __init__(
         self,
@@ -50,8 +51,8 @@ class KafkaServer(Server):
         write_properties(self.folder / "server.properties", self._defaults(listeners) | self.properties)
         if not (self.folder / "data" / "meta.properties").exists():
             self._format([*java("256m", light=True), *classes])
-        command = [*jvm, *_LOG_TIMES, *classes, "kafka.Kafka", "server.properties"]
-        return {self.name: Launch(command, "Kafka Server started", list(listeners.values()))}
+        command = [*jvm, *LOG_TIMES, *classes, "kafka.Kafka", "server.properties"]
+        return {self.name: Launch(command, "Kafka Server started", ["main", "controller"])}
 
     def _defaults(self, listeners: Mapping[str, int]) -> dict[str, object]:
         return {
@@ -98,5 +99,5 @@ class MirrorMakerServer(Server):
         artifacts = [f"org.apache.kafka:{name}:{_VERSION}" for name in ("connect-mirror", "connect-runtime")]
         classes = ["-cp", f"{jars(self.name, *artifacts, _LOGGER)}/*"]
         main = "org.apache.kafka.connect.mirror.MirrorMaker"
-        command = [*jvm, *_LOG_TIMES, *classes, main, str(self.properties_file)]
+        command = [*jvm, *LOG_TIMES, *classes, main, str(self.properties_file)]
         return {self.name: Launch(command, "Kafka MirrorMaker started")}

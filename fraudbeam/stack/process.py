@@ -5,9 +5,9 @@ import signal
 import subprocess
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
@@ -26,8 +26,8 @@ class Launch:
 
     command: Sequence[str]
     ready: str
-    ports: Sequence[int] = ()
-    environment: Mapping[str, str] = field(default_factory=dict)
+    ports: Sequence[str] = ()
+    """The roles of the ports that it listens on."""
 
 
 class Process:
@@ -57,7 +57,6 @@ class Process:
             child = subprocess.Popen(
                 launch.command,
                 cwd=self._folder,
-                env={**os.environ, **launch.environment},
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,

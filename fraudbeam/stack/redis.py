@@ -3,6 +3,7 @@
 import importlib.util
 import shutil
 from pathlib import Path
+from types import MappingProxyType
 
 from fraudbeam.stack.ports import HOST
 from fraudbeam.stack.process import Launch
@@ -14,6 +15,7 @@ class RedisServer(Server):
     """Keeps an append-only file, so what it acknowledged outlives a kill."""
 
     name = "redis"
+    usual_ports = MappingProxyType({"main": 6379})
 
     @property
     def url(self) -> str:
@@ -24,7 +26,7 @@ class RedisServer(Server):
 
     def _prepare(self) -> dict[str, Launch]:
         command = [_program(), "--bind", HOST, "--port", str(self.port), "--appendonly", "yes", "--save", ""]
-        return {self.name: Launch(command, "Ready to accept connections", [self.port])}
+        return {self.name: Launch(command, "Ready to accept connections", ["main"])}
 
 
 def _program() -> str:

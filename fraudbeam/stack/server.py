@@ -2,6 +2,8 @@
 
 import json
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import ClassVar, Self
 
@@ -20,6 +22,8 @@ class Server(ABC):
     name: ClassVar[str]
     parts: ClassVar[tuple[str, ...]] = ()
     """The names of its processes, where it has several."""
+    usual_ports: ClassVar[Mapping[str, int]] = {}
+    """By role, the ports that clients use, and that `stack up` gives them unless told otherwise."""
 
     def __init__(self, folder: Path, port: int | None = None, *, light: bool = False) -> None:
         self.folder = folder.resolve()
@@ -27,7 +31,8 @@ class Server(ABC):
         self.processes = {name: Process(self.folder, name) for name in self.parts or (self.name,)}
         self._ports_file = self.folder / "ports.json"
         self._ports: dict[str, int] = json.loads(self._ports_file.read_text()) if self._ports_file.exists() else {}
-        self._choose_port("main", port)
+        if port:
+            self.choose_port("main", port)
 
     @property
     def port(self) -> int:
@@ -43,22 +48,7 @@ class Server(ABC):
 
     def start(self) -> None:
         """Start whichever of its processes are not running, and return when all are ready."""
-        self.folder.mkdir(parents=True, exist_ok=True)
-        launches = self._prepare()
-        absent = [process for process in self.processes.values() if process.pid is None]
-        for port in (port for process in absent for port in launches[process.name].ports):
-            if not is_free(port):
-                raise FraudbeamError(f"{self.name} can't start: {HOST}:{port} is in use; {self._port_advice(port)}")
-        self._ports_file.write_text(json.dumps(self._ports))
-        try:
-            for process in absent:
-                process.spawn(launches[process.name])
-            for process in self.processes.values():
-                process.wait_until_logged(launches[process.name].ready)
-        except BaseException:
-            for process in absent:
-                process.kill()
-            raise
+        start_together([self])
 
     def stop(self) -> None:
         for process in reversed(self.processes.values()):
@@ -77,6 +67,19 @@ class Server(ABC):
         """The environment variables that point fraudbeam at this server."""
         return {}
 
+    def choose_port(self, role: str, port: int | None) -> None:
+        """0 is any free port. None is the folder's last one, else the usual one."""
+        if any(process.pid for process in self.processes.values()):
+            if port and port != self._port(role):
+                raise FraudbeamError(
+                    f"{self.name} is running on port {self._port(role)}, not {port}; "
+                    f"run `fraudbeam stack down {self.name}` first"
+                )
+        elif port is None:
+            self._ports.setdefault(role, self.usual_ports[role])
+        else:
+            self._ports[role] = port or free_port()
+
     def __enter__(self) -> Self:
         self.start()
         return self
@@ -93,15 +96,33 @@ class Server(ABC):
             self._ports[role] = free_port()
         return self._ports[role]
 
-    def _choose_port(self, role: str, port: int | None) -> None:
-        if port and port != self._ports.get(role):
-            if any(process.pid for process in self.processes.values()):
-                raise FraudbeamError(
-                    f"{self.name} is running on port {self._ports.get(role)}, not {port}; "
-                    f"run `fraudbeam stack down {self.name}` first"
-                )
-            self._ports[role] = port
+    def _checked_launches(self) -> Iterator[tuple[Process, Launch]]:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        for name, launch in self._prepare().items():
+            process = self.processes[name]
+            for role in launch.ports if process.pid is None else ():
+                if not is_free(port := self._port(role)):
+                    raise FraudbeamError(
+                        f"{self.name} can't start: {HOST}:{port} is in use; "
+                        f"stop what listens there, or {self._another_port(role)}"
+                    )
+            yield process, launch
+        self._ports_file.write_text(json.dumps(self._ports))
 
-    def _port_advice(self, port: int) -> str:
-        choice = f"choose another with --{self.name}-port" if port == self.port else f"change it in {self._ports_file}"
-        return f"stop what listens there, or {choice}"
+    def _another_port(self, role: str) -> str:
+        if role not in self.usual_ports:
+            return f"change it in {self._ports_file}"
+        return f"choose another with --{self.name}{'' if role == 'main' else f'-{role}'}-port"
+
+
+def start_together(servers: Iterable[Server]) -> None:
+    """Start them side by side. If one fails, nothing that this call started is left running."""
+    launches = [pair for server in servers for pair in server._checked_launches()]
+    with ExitStack() as undo:
+        for process, launch in launches:
+            if process.pid is None:
+                undo.callback(process.kill)
+                process.spawn(launch)
+        for process, launch in launches:
+            process.wait_until_logged(launch.ready)
+        undo.pop_all()
