@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import orjson
@@ -18,6 +19,8 @@ _LARGE = 10 ** (SHORTEST_IN_CARD_FIELD - 1)
 _CODE_IN_TEXT = re.compile(r"""(?i)(?<![a-z])((?:pin|cv[vc]2?)[\s:=#"'\\]{1,6})\d{3,12}(?!\d)""")
 _SHORTEST_CODE = len("pin 123")
 _MOST_NAMES = 4096
+_SHORT = 64
+_CACHED = 1 << 14
 
 # Most records hold nothing to hide, and three searches of their outline prove it far faster than a walk would.
 # In an outline, gaps are dropped, a digit is 0, a letter of PIN, CVV or CVC or a colon is x, and { stands for
@@ -25,8 +28,8 @@ _MOST_NAMES = 4096
 _GAPS = b" -._=#'"
 _CLASSES = {b"0": b"0123456789", b"x": b"pincvPINCV:", b"{": b"{[\\" + bytes([*range(32), *range(127, 256)])}
 _OUTLINE = bytes(next((ord(mark) for mark, of in _CLASSES.items() if byte in of), ord("a")) for byte in range(256))
-_LONG_NUMBER = b"0" * SHORTEST_IN_CARD_FIELD
-_CODE = b"xxx0"
+_LONG_NUMBER = "0" * SHORTEST_IN_CARD_FIELD
+_CODE = "xxx0"
 
 
 class Scrubber:
@@ -35,17 +38,18 @@ class Scrubber:
         self._account_name = account_name
         self._roles: dict[str, Role] = {}
         self._harmless: set[str] = set()
+        self._short_text = lru_cache(_CACHED)(self._suspect_text)
 
     def scrub(self, fields: Fields) -> None:
         try:
             data = orjson.dumps(fields)
         except orjson.JSONEncodeError as error:
             raise BadRecord(f"the record can't be written as JSON: {error}") from None
-        outline = data.translate(_OUTLINE, _GAPS)
+        outline = data.translate(_OUTLINE, _GAPS).decode()
         if (
-            outline.rfind(b"{")
-            or outline.find(_LONG_NUMBER) >= 0
-            or outline.find(_CODE) >= 0
+            "{" in outline[1:]
+            or _LONG_NUMBER in outline
+            or _CODE in outline
             or len(data) > MAX_FIELD_LENGTH
             or not self._harmless.issuperset(fields)
         ):
@@ -91,7 +95,8 @@ class Scrubber:
                 value[:] = [self._value(item, role, depth + 1) for item in value]
         elif (kind is int or kind is float) and abs(value) >= _LARGE and value % 1 == 0:
             text = str(int(value))
-            if (shown := self._text(text, role, depth)) != text:
+            # Epoch times are the common case, and need no closer look.
+            if (role is not Role.OTHER or is_card_number(text)) and (shown := self._text(text, role, depth)) != text:
                 return shown
         return value
 
@@ -102,9 +107,12 @@ class Scrubber:
             return text
         if role is Role.ACCOUNT and len(text) <= MAX_KEY_LENGTH:
             return self._account_name(text)
-        outline = text.encode().translate(_OUTLINE, _GAPS)
-        if outline.find(b"{") < 0 and outline.find(_LONG_NUMBER) < 0 and outline.find(_CODE) < 0 and '"' not in text:
+        outline = text.encode().translate(_OUTLINE, _GAPS).decode()
+        if not ("{" in outline or _LONG_NUMBER in outline or _CODE in outline or '"' in text):
             return text
+        return (self._short_text if len(text) <= _SHORT else self._suspect_text)(text, role, depth)
+
+    def _suspect_text(self, text: str, role: Role, depth: int) -> str:
         if role is Role.AMOUNT and _is_amount(text):
             return text
         digits = digits_of(text) or ""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from fraudcore.currency.converter import Converter
+from fraudcore.currency.converter import Converter, RateFeed
 from fraudcore.currency.files import read_rates
 from fraudcore.currency.rates import Rate, RateTable, currency_code
 from fraudcore.currency.store import keep_rates
@@ -10,7 +10,7 @@ from fraudcore.flags import duration, setting
 from fraudcore.settings import DAY_MILLIS, KafkaSettings
 from fraudcore.stores.sqlite import Database
 
-__all__ = ["Converter", "CurrencySettings", "Rate", "open_converter"]
+__all__ = ["Converter", "CurrencySettings", "Rate", "RateFeed", "open_converter"]
 
 
 def _code(text: str) -> str:
@@ -36,8 +36,12 @@ def open_converter(
     database: Database | None = None,
     kafka: KafkaSettings | None = None,
     topic: str | None = None,
+    feed: RateFeed | None = None,
 ) -> Converter:
-    """With the database's rates, then the file's, then the topic's, which is read to its end."""
+    """With the database's rates, then the file's, then the topic's, which is read to its end.
+
+    A caller that may never wait for Kafka passes a `feed` of its own in place of `kafka` and `topic`.
+    """
     rates = read_rates(settings.rates, settings.base) if settings.rates else []
     if database is not None and not database.temporary:
         rates = keep_rates(database, settings.base, rates)
@@ -45,8 +49,8 @@ def open_converter(
     # Sorted, because the ECB's file runs backwards. The sort is stable, so a correction still comes last.
     for rate in sorted(rates, key=lambda rate: rate.time):
         table.add(rate)
-    if kafka is None or topic is None:
-        return Converter(table, settings.base, settings.max_age)
-    from fraudcore.currency.topic import RatesTopic
+    if feed is None and kafka is not None and topic is not None:
+        from fraudcore.currency.topic import RatesTopic
 
-    return Converter(table, settings.base, settings.max_age, RatesTopic(kafka, topic, settings.base))
+        feed = RatesTopic(kafka, topic, settings.base)
+    return Converter(table, settings.base, settings.max_age, feed)
