@@ -45,7 +45,7 @@ class ConnectedScorer:
         from fraudcore.stores.history_cassandra import CassandraHistory
 
         with ExitStack() as held:
-            watcher = open_watcher(settings.rules, redis_url=servers.redis.url) if servers.redis.url else None
+            watcher = open_watcher(settings.rules, redis_url=servers.redis.url, threshold=settings.score.threshold)
             predictor = open_predictor(settings.model, redis_url=servers.redis.url)
             for part in filter(None, (watcher, predictor)):
                 held.callback(part.close)
@@ -84,7 +84,7 @@ class Engine:
             _require_base(history, settings.currency.base, database.name)
             content_filter = ContentFilter(settings.filter, card_key(settings.filter, database))
             intake = PaymentIntake(content_filter, open_converter(settings.currency, database=database))
-            watcher = open_watcher(settings.rules, database=database)
+            watcher = open_watcher(settings.rules, database=database, threshold=settings.score.threshold)
             model = predictor(database) if predictor else open_predictor(settings.model, database=database)
             for part in filter(None, (intake, watcher, model)):
                 held.callback(part.close)
@@ -95,12 +95,21 @@ class Engine:
             return cls(intake, history, book, scorer.score, held.pop_all(), database, model)
 
     @classmethod
-    def connected(cls, settings: EngineSettings, servers: Servers, ledger: LedgerSettings = LedgerSettings()) -> Self:
+    def connected(
+        cls,
+        settings: EngineSettings,
+        servers: Servers,
+        ledger: LedgerSettings = LedgerSettings(),
+        *,
+        converter: Converter | None = None,
+    ) -> Self:
         """On the real servers, for JSON payments. The ledger is only read: the record job writes it."""
         from fraudcore.stores.ledger_cassandra import CassandraLedger
 
         with ExitStack() as held:
-            intake = PaymentIntake.connected(settings.filter, settings.currency, servers.kafka, servers.topics)
+            content_filter = ContentFilter(settings.filter, card_key(settings.filter, None))
+            converter = converter or open_converter(settings.currency, kafka=servers.kafka, topic=servers.topics.rates)
+            intake = PaymentIntake(content_filter, converter)
             held.callback(intake.close)
             scorer = held.enter_context(closing(ConnectedScorer(settings, servers)))
             return cls(intake, scorer.history, CassandraLedger(scorer.cassandra, ledger), scorer.score, held.pop_all())

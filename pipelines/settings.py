@@ -7,6 +7,7 @@ from fraudcore.content_filter import FilterSettings, card_key
 from fraudcore.engine import EngineSettings
 from fraudcore.flags import boolean, duration, fraction, port, positive, setting
 from fraudcore.model import ModelSettings
+from fraudcore.rules import check_rules
 from fraudcore.settings import ScoreSettings, Servers
 from fraudcore.wire import WireSettings
 
@@ -75,6 +76,7 @@ class ScoreJob(JobSettings):
 
     def validate(self) -> None:
         card_key(self.engine.filter, None)
+        check_rules(self.engine.rules)
 
 
 @dataclass(frozen=True)
