@@ -26,6 +26,10 @@ class Learner(Protocol):
 class Watch(Protocol):
     """One batch's view of the recent store. Its methods are called for each payment in turn."""
 
+    @property
+    def payments(self) -> Sequence[Payment]:
+        """The front of the batch that this covers: usually all of it. The rest is watched after `save`."""
+
     def recall(self, payment: Payment) -> bool:
         """If this very payment has been scored before, give it that verdict and say so."""
 
@@ -67,9 +71,21 @@ class Scorer:
         self._predictor = predictor
 
     def score(self, payments: Sequence[Payment]) -> None:
-        settings, learner = self._settings, self._learner
         history = self._history.lookup(payments)
-        watch = self._watcher.watch(payments) if self._watcher else None
+        rest = payments
+        while rest:
+            watch = self._watcher.watch(rest) if self._watcher else None
+            run = watch.payments if watch else rest
+            self._score_run(run, history, watch)
+            rest = rest[len(run) :]
+        ready = time.time_ns() // 1000
+        for payment in payments:
+            # A producer's clock may run ahead of ours.
+            waited = ready - payment.received * 1000
+            payment.fields["timeToScoreMillis"] = waited / 1000 if waited > 0 else 0.0
+
+    def _score_run(self, payments: Sequence[Payment], history: History, watch: Watch | None) -> None:
+        settings, learner = self._settings, self._learner
         assessed = []
         for payment in payments:
             if learner:
@@ -85,8 +101,3 @@ class Scorer:
             self._predictor.predict(assessed)
         if watch:
             watch.save()
-        ready = time.time_ns() // 1000
-        for payment in payments:
-            # A producer's clock may run ahead of ours.
-            waited = ready - payment.received * 1000
-            payment.fields["timeToScoreMillis"] = waited / 1000 if waited > 0 else 0.0

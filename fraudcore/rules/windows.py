@@ -58,6 +58,8 @@ class Sliding:
             if stop > reached:
                 spans.append((start, stop))
                 reached = stop
+                if stop == len(times):
+                    break
         return spans
 
 

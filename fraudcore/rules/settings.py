@@ -1,0 +1,26 @@
+"""Settings for the rules and the recent store."""
+
+from dataclasses import dataclass
+
+from fraudcore.flags import duration, positive, setting
+from fraudcore.settings import DAY_MILLIS
+
+
+def _idle(text: str) -> int:
+    millis = duration(text)
+    if not 1000 <= millis <= 36_500 * DAY_MILLIS:
+        raise ValueError("use from 1s to 36500d")
+    return millis
+
+
+@dataclass(frozen=True)
+class RuleSettings:
+    """Rules."""
+
+    file: str | None = setting(None, "--rules", "a TOML file of rules in place of the two built in, or none")
+    kept: int = setting(100, "--recent-count", "recent payments kept for each card, account or key (100)", positive)
+    idle: int = setting(30 * DAY_MILLIS, "--recent-idle", "forget a key that has been idle this long (30d)", _idle)
+
+    @property
+    def off(self) -> bool:
+        return self.file is not None and self.file.lower() == "none"

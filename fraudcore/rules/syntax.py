@@ -1,0 +1,127 @@
+"""From a TOML file's text to rules. A mistake raises `ValueError`, with the rule and the setting that is wrong."""
+
+import re
+import tomllib
+from collections.abc import Collection
+from typing import Any
+
+from fraudcore.flags import duration
+from fraudcore.limits import MAX_AMOUNT
+from fraudcore.rules.fields import ALIASES, VERDICT_FIELDS
+from fraudcore.rules.rule import Count, Distinct, Measure, Rule, Sum
+from fraudcore.rules.settings import RuleSettings
+from fraudcore.rules.windows import Session, Sliding, Tumbling, Window
+
+Table = dict[str, Any]
+
+_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
+_WINDOWS: dict[str, tuple[type[Tumbling | Sliding | Session], str]] = {
+    "tumbling": (Tumbling, "size"),
+    "sliding": (Sliding, "size"),
+    "session": (Session, "gap"),
+}
+_MEASURES = ("count", "sum", "distinct")
+_SETTINGS = ("name", "key", "window", "size", "gap", "measure", "field", "at_least", "more_than")
+
+
+def parse_rules(text: str, settings: RuleSettings) -> tuple[Rule, ...]:
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"not valid TOML: {error}") from None
+    for name in document:
+        if name != "rule":
+            raise ValueError(f'"{name}" is outside any rule; start each rule with a line [[rule]]')
+    # An editor that is saving leaves the file empty for a moment, which must not turn the rules off.
+    if not document:
+        raise ValueError("there is no [[rule]] in it; for no rules, write rule = []")
+    tables = document["rule"]
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise ValueError("start each rule with a line [[rule]], in double brackets")
+
+    rules: dict[str, Rule] = {}
+    for number, table in enumerate(tables, 1):
+        try:
+            rule = _rule(table, settings)
+            if rules.setdefault(rule.name, rule) is not rule:
+                raise ValueError("an earlier rule has this name")
+        except ValueError as error:
+            named = f" ({table['name']})" if _NAME.fullmatch(str(table.get("name", ""))) else ""
+            raise ValueError(f"rule {number}{named}: {error}") from None
+    return tuple(rules.values())
+
+
+def _rule(table: Table, settings: RuleSettings) -> Rule:
+    for setting in table:
+        if setting not in _SETTINGS:
+            raise ValueError(f'there is no setting "{setting}"; use {", ".join(_SETTINGS)}')
+    name = _text(table, "name", "card-velocity")
+    if not _NAME.fullmatch(name):
+        raise ValueError(f'name "{name}": use up to 64 letters, digits, dots, dashes and underscores')
+    rule = Rule(name, _field(table, "key"), _window(table, settings.idle), _measure(table))
+    if rule.measure.fewest > settings.kept:
+        raise ValueError(
+            f"it needs {rule.measure.fewest} payments, and {settings.kept} are kept for a key; raise --recent-count"
+        )
+    return rule
+
+
+def _window(table: Table, idle: int) -> Window:
+    kind = _choice(table, "window", _WINDOWS)
+    window, length = _WINDOWS[kind]
+    if (other := "gap" if length == "size" else "size") in table:
+        raise ValueError(f"a {kind} window has a {length}, not a {other}")
+    text = _text(table, length, "60s")
+    try:
+        size = duration(text)
+    except (ValueError, OverflowError):
+        size = 0
+    if size < 1:
+        raise ValueError(f'{length} "{text}": use a number above 0 and a unit (ms, s, m, h, d or w), such as "60s"')
+    if size > idle:
+        raise ValueError(f'{length} "{text}" is longer than an idle key is kept; raise --recent-idle')
+    return window(size)
+
+
+def _measure(table: Table) -> Measure:
+    kind = _choice(table, "measure", _MEASURES) if "measure" in table else "count"
+    if "field" in table and kind != "distinct":
+        raise ValueError('field goes only with measure = "distinct"')
+    inclusive = "at_least" in table
+    if inclusive == ("more_than" in table):
+        raise ValueError("give either at_least or more_than")
+    setting = "at_least" if inclusive else "more_than"
+    limit = table[setting]
+    if kind == "sum":
+        if type(limit) not in (int, float) or not 0 < limit <= MAX_AMOUNT:
+            raise ValueError(f"{setting} must be a number above 0 and up to {MAX_AMOUNT:g}, without quotes")
+        return Sum(float(limit), inclusive)
+    if type(limit) is not int or limit < inclusive:
+        raise ValueError(f"{setting} must be a whole number, {inclusive:d} or more, without quotes")
+    fewest = limit if inclusive else limit + 1
+    return Distinct(_field(table, "field"), fewest) if kind == "distinct" else Count(fewest)
+
+
+def _field(table: Table, setting: str) -> str:
+    path = _text(table, setting, "card")
+    steps = path.split(".")
+    if not all(steps):
+        raise ValueError(f'{setting} "{path}": use a field\'s name, or a path such as "device.id"')
+    if steps[0] in VERDICT_FIELDS:
+        raise ValueError(f'{setting} "{path}" is a result of scoring, which rules can\'t see')
+    return ALIASES.get(path, path)
+
+
+def _choice(table: Table, setting: str, choices: Collection[str]) -> str:
+    text = _text(table, setting, next(iter(choices)))
+    if text not in choices:
+        raise ValueError(f'{setting} "{text}": use one of {", ".join(choices)}')
+    return text
+
+
+def _text(table: Table, setting: str, example: str) -> str:
+    value = table.get(setting)
+    if not isinstance(value, str):
+        fault = "is missing" if value is None else "must be text in quotes"
+        raise ValueError(f'{setting} {fault}; for example, {setting} = "{example}"')
+    return value

@@ -1,0 +1,73 @@
+"""The recent store in Redis: one script call to add and read a batch, and one to save it."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import orjson
+
+from fraudcore.errors import Unavailable
+from fraudcore.stores.recent import Added, Arrival, Burst, Changes
+from fraudcore.stores.recent_scripts import ADD, SAVE
+from fraudcore.stores.redis import RedisClient
+
+_PREFIX = "fraudbeam:recent:v1:"
+_RAISED = _PREFIX + "raised:"
+
+
+class RedisRecent:
+    """Safe to share between threads."""
+
+    def __init__(self, url: str, kept: int, idle: int) -> None:
+        self.kept = kept
+        self._shared = _PREFIX, kept, idle
+        self._redis = RedisClient(url)
+        # A wrong password shows at start, while a server that is down is waited for like any other.
+        with suppress(Unavailable):
+            self.ping()
+
+    def add(self, arrivals: Sequence[Arrival], cards: Sequence[str], payments: Sequence[str]) -> Added:
+        arguments: list[Any] = [*self._shared, len(arrivals), len(cards)]
+        for name, (fewest, near, far), time, payment, id_, amount, values in arrivals:
+            rest = b"," + orjson.dumps((payment, id_, amount, values))[1:]
+            arguments += name, payment, time, rest, fewest, time - near, time + near, far
+        arguments += cards
+        arguments += [_RAISED + payment for payment in payments]
+        positions, known, crowded, nearby, amounts, raised = self._redis.run(ADD, arguments)
+
+        added = Added(orjson.loads(positions), crowded=set(crowded), amounts=dict(zip(cards, amounts, strict=True)))
+        for index, value in known:
+            first, _, *verdict = value.split(None, 2)
+            added.known[index] = int(first), b"".join(verdict)
+        for name, text in nearby:
+            entries, bursts = orjson.loads(text)
+            added.nearby[name.decode()] = list(map(tuple, entries)), [Burst(*burst) for burst in bursts]
+        added.raised = {payments[index]: alerts for index, alerts in raised}
+        return added
+
+    def save(self, changes: Changes) -> None:
+        bursts = changes.bursts.items()
+        sections: list[Sequence[tuple[Any, ...]]] = [
+            [
+                (name, payment, b"%d %d %b" % (time, position, verdict))
+                for name, payment, time, position, verdict in changes.verdicts
+            ],
+            [(name, position) for name, position in changes.positions.items() if position > self.kept],
+            [(name, orjson.dumps(tuple(burst))) for name, (dropped, _) in bursts for burst in dropped],
+            [(name, burst.position, orjson.dumps(tuple(burst))) for name, (_, joined) in bursts for burst in joined],
+            changes.amounts,
+            [(_RAISED + payment, alerts) for payment, alerts in changes.raised.items()],
+        ]
+        if any(sections):
+            arguments: list[Any] = [*self._shared]
+            for section in sections:
+                arguments.append(len(section))
+                for group in section:
+                    arguments += group
+            self._redis.run(SAVE, arguments)
+
+    def ping(self) -> None:
+        self._redis.ping()
+
+    def close(self) -> None:
+        self._redis.close()
