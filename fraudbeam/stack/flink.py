@@ -4,6 +4,7 @@ submitter --> job server --> job manager --> task manager --> worker pool --> a 
 """
 
 import json
+import shutil
 import sys
 from types import MappingProxyType
 
@@ -21,6 +22,9 @@ _ARTIFACTS = (
     "org.apache.flink:flink-runtime-web:1.20.3",
     "org.slf4j:slf4j-simple:2.0.16",
 )
+# The job server uploads its whole class path with each job, though this cluster has the same 170 MB of jars.
+# Beam's one exception is for paths that hold these words.
+_NOT_UPLOADED = "gradle/wrapper"
 _SLOTS = 8  # the three jobs at a parallelism of 2, and room for one more
 # Flink's start scripts work these out. A task manager that is started without them must be told every one.
 _TASK_MANAGER_MEMORY = {
@@ -67,12 +71,15 @@ class FlinkServer(Server):
 
     def _prepare(self) -> dict[str, Launch]:
         jvm = java("1g", self.light)
-        libraries = jars(self.name, *_ARTIFACTS)
+        libraries = jars(self.name, *_ARTIFACTS, under=_NOT_UPLOADED)
         write_loopback_jar(libraries, self.folder / "loopback.jar")
-        (self.folder / "data" / "tmp").mkdir(parents=True, exist_ok=True)
+        scratch = self.folder / "data" / "tmp"
+        if not any(process.pid for process in self.processes.values()):
+            shutil.rmtree(scratch, ignore_errors=True)  # what killed processes left
+        scratch.mkdir(parents=True, exist_ok=True)
         config = "".join(f"{key}: {json.dumps(value, ensure_ascii=False)}\n" for key, value in self._config().items())
         (self.folder / "config.yaml").write_text(config, encoding="utf-8")
-        jvm += [*OPEN_MODULES, *LOG_TIMES, f"-Djava.io.tmpdir={self.folder / 'data' / 'tmp'}"]
+        jvm += [*OPEN_MODULES, *LOG_TIMES, f"-Djava.io.tmpdir={scratch}"]
         # A job logs each of its checkpoints, for as long as it runs.
         jvm += ["-Dorg.slf4j.simpleLogger.log.org.apache.flink.runtime.checkpoint.CheckpointCoordinator=warn"]
         jvm += ["-cp", f"{self.folder / 'loopback.jar'}:{libraries}/*"]
@@ -118,7 +125,7 @@ class FlinkServer(Server):
             "taskmanager.numberOfTaskSlots": _SLOTS,
             "taskmanager.cpu.cores": psutil.cpu_count() or 1,
             **{f"taskmanager.memory.{part}": size for part, size in _TASK_MANAGER_MEMORY.items()},
-            # The job server sends its jars with each job. The cluster's own copy must win, to stay on loopback.
+            # Loads Beam once for all jobs, and from loopback.jar first.
             "classloader.resolve-order": "parent-first",
             "execution.checkpointing.dir": f"file://{self.folder / 'data' / 'checkpoints'}",
             "execution.checkpointing.savepoint-dir": f"file://{self.folder / 'data' / 'savepoints'}",

@@ -28,15 +28,15 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "fraudbeam")
 
 
-def jars(name: str, *coordinates: str) -> Path:
+def jars(name: str, *coordinates: str, under: str = "") -> Path:
     """The folder that holds these artifacts, each `group:artifact:version`, and all that they need.
 
     One that goes on with `:type:classifier` is a whole distribution: it comes alone, and is unpacked.
     """
-    folder = cache_folder() / f"{name}-{hashlib.sha256(' '.join(coordinates).encode()).hexdigest()[:12]}"
+    folder = cache_folder() / under / f"{name}-{hashlib.sha256(' '.join(coordinates).encode()).hexdigest()[:12]}"
     if not folder.exists():
         # One lock for every server, because Maven's own repository is not safe for two writers.
-        with locked(folder.parent):
+        with locked(cache_folder()):
             if not folder.exists():
                 _resolve(name, coordinates, folder)
     return folder
@@ -59,6 +59,7 @@ def _resolve(name: str, coordinates: tuple[str, ...], folder: Path) -> None:
             "install it (apt-get install maven, or brew install maven)"
         )
     _log.info("fetching %s with Maven, into %s", name, folder)
+    folder.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder.parent, prefix="partial-") as work:
         Path(work, "pom.xml").write_text(_POM.format("".join(map(_dependency, coordinates))))
         command = [maven, "-B", "-q", "dependency:copy-dependencies", "-DincludeScope=runtime", "-DoutputDirectory=lib"]

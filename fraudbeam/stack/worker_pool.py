@@ -4,6 +4,7 @@ Beam's own pool listens on every interface, runs whichever `python` is first on 
 job's options, and leaves them running when their task manager dies.
 """
 
+import json
 import logging
 import multiprocessing
 import os
@@ -66,10 +67,11 @@ def _work(worker_id: str, control_url: str, provision_url: str) -> None:
             provision = beam_provision_api_pb2_grpc.ProvisionServiceStub(channel)
             request = beam_provision_api_pb2.GetProvisionInfoRequest()
             job = provision.GetProvisionInfo(request, metadata=[("worker_id", worker_id)]).info
+        options = json_format.MessageToDict(job.pipeline_options).items()
         environment = {
             "WORKER_ID": worker_id,
             "CONTROL_API_SERVICE_DESCRIPTOR": f'url: "{control_url}"',
-            "PIPELINE_OPTIONS": json_format.MessageToJson(job.pipeline_options),
+            "PIPELINE_OPTIONS": json.dumps({name: value for name, value in options if value is not None}),
             "RUNNER_CAPABILITIES": " ".join(job.runner_capabilities),
         }
         logging.getLogger("apache_beam").setLevel(logging.ERROR)
