@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
+import orjson
+
 from fraudcore.errors import BadRecord
 from fraudcore.payments import Payment, account_in, key_text
 from fraudcore.records import Fields
@@ -12,17 +14,18 @@ from fraudcore.times import format_time, parse_time
 
 @dataclass(frozen=True, slots=True)
 class Alert:
-    fields: Fields
     id: str
     rule: str
     time: int
     account: str | None
     card: str | None
+    listed: int
+    body: bytes
 
     @property
-    def rank(self) -> tuple[int, int]:
-        """Of two versions of an alert, the higher is kept."""
-        return len(self.fields["payments"]), self.time
+    def rank(self) -> tuple[int, int, bytes]:
+        """Of two versions the higher is kept. The text breaks a tie, so that the order of arrival never does."""
+        return self.listed, self.time, self.body
 
 
 def parse_alert(fields: Fields, received: int) -> Alert:
@@ -38,7 +41,8 @@ def parse_alert(fields: Fields, received: int) -> Alert:
     time = parse_time(fields.get("time"))
     if time is None:
         time, fields["time"] = received, format_time(received)
-    return Alert(fields, id_text, rule, time, account, card)
+    body = orjson.dumps(fields, option=orjson.OPT_SORT_KEYS)
+    return Alert(id_text, rule, time, account, card, len(fields["payments"]), body)
 
 
 def alerts_on(payments: Iterable[Payment]) -> Iterator[Alert]:

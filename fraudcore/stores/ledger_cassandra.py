@@ -142,15 +142,15 @@ class CassandraLedger:
 
     def _write_alerts(self, alerts: Iterable[Alert]) -> None:
         best = {digest(alert.id): alert for alert in fullest(alerts)}
-        stored = read_keys(self._cassandra, "listed, time, writetime(body)", "LedgerAlerts", best)
+        stored = read_keys(self._cassandra, "listed, time, body, writetime(body)", "LedgerAlerts", best)
         rows, listings, entries = Writes(self._cassandra), Writes(self._cassandra), defaultdict(list)
         for key, alert in best.items():
-            listed, time, written = stored.get(key, (-1, 0, 0))
-            if alert.rank > (listed, time):
-                body = orjson.dumps(alert.fields)
+            listed, time, body, written = stored.get(key, (-1, 0, "", 0))
+            if alert.rank > (listed, time, body.encode()):
                 # The length of the list leads the write's timestamp, so it also settles a race between writers.
-                stamp = max(alert.rank[0] << 32, written + 1)
-                rows.add(self._put_alert, key, (key, alert.time, alert.rank[0], body.decode(), stamp), len(body))
+                stamp = max(alert.listed << 32, written + 1)
+                row = key, alert.time, alert.listed, alert.body.decode(), stamp
+                rows.add(self._put_alert, key, row, len(alert.body))
                 for name in _list_names("alert", rule=alert.rule, srcAccount=alert.account, cardHash=alert.card):
                     entries[name].append(position(alert.time, bytes.fromhex(key)))
         self._lists.add(entries, listings)

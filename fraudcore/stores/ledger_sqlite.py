@@ -55,7 +55,7 @@ _ADD_TRAFFIC = f"""INSERT INTO ledger_traffic SELECT :grain, {_TALLY} WHERE seq 
     timed = timed + excluded.timed, total = total + excluded.total, longest = max(longest, excluded.longest)"""
 _ADD_ALERT = """INSERT INTO ledger_alerts VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7)
     ON CONFLICT (id) DO UPDATE SET listed = ?2, time = ?3, rule = ?4, account = ?5, card = ?6, body = ?7
-    WHERE (?2, ?3) > (listed, time)"""
+    WHERE (?2, ?3, ?7) > (listed, time, body)"""
 _ADD_LABEL = """INSERT INTO ledger_labels VALUES (?1, ?2, ?3, ?4, ?5)
     ON CONFLICT (key) DO UPDATE SET fraud = ?4, time = ?5 WHERE ?5 >= time"""
 _SEQ_BYTES = 7
@@ -114,7 +114,7 @@ class SqliteLedger:
         return chart(self._tallies, start, end, points, now())
 
     def _keep(self, alerts: Iterable[Alert]) -> None:
-        rows = [(a.id, *a.rank, a.rule, a.account, a.card, orjson.dumps(a.fields)) for a in fullest(alerts)]
+        rows = [(a.id, a.listed, a.time, a.rule, a.account, a.card, a.body) for a in fullest(alerts)]
         self._sql.executemany(_ADD_ALERT, rows)
 
     def _page(self, table: str, query: Query, equal: dict[str, str | None], tests: Sequence[str] = ()) -> Page:

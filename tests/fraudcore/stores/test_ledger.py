@@ -127,6 +127,14 @@ def test_the_longest_list_wins_in_any_order(ledger):
     assert ids(ledger.alerts, AlertQuery(account="payer9")) == ids(ledger.alerts, AlertQuery(start=START + 4000)) == []
 
 
+def test_versions_of_equal_length_and_time_settle_the_same_in_either_order(ledger):
+    for id, order in [("a", ["ann", "bob"]), ("b", ["bob", "ann"])]:
+        for account in order:
+            ledger.record_alerts([alert(id, account=account)])
+    first, second = ledger.alerts(AlertQuery()).items
+    assert first["srcAccount"] == second["srcAccount"]
+
+
 def test_alerts_are_taken_from_every_delivery_of_a_payment(ledger):
     short = {"id": "a", "rule": "card-velocity", "key": "c", "payments": [1]}
     ledger.record([scored(1, cardHash="c", alerts=[short, "junk", {"id": "no rule"}]), scored(2, alerts="junk")])

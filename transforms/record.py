@@ -1,0 +1,59 @@
+"""Writing scored payments, alerts and labels to the ledger, and keeping the recent store up to date."""
+
+from functools import cache, partial
+
+import apache_beam as beam
+
+from fraudcore.content_filter import FilterSettings
+from fraudcore.intake import Parsed
+from fraudcore.messages import Message, alert_messages
+from fraudcore.recorder import Item, Recorder, RecordIntake
+from fraudcore.records import Fields
+from fraudcore.rules import RuleSettings
+from fraudcore.settings import Servers, Topics
+from fraudcore.stores.ledger import LedgerSettings
+from fraudcore.wire import WireSettings, codec
+from transforms import metrics
+from transforms.batches import Outputs, Shared, for_each_batch
+from transforms.kafka import WriteMessages
+
+
+class ParseResults(beam.PTransform):
+    """Scored payments of this region and of others, mixed with alerts and labels. Gives `Outputs`."""
+
+    def __init__(self, topics: Topics, secrets: FilterSettings, wire: WireSettings, threshold: float) -> None:
+        super().__init__()
+        self._intake = Shared(RecordIntake, secrets, wire, topics, threshold)
+
+    def expand(self, polls: beam.PCollection) -> Outputs:
+        return for_each_batch(polls, self._intake, RecordIntake.__call__)
+
+
+class RecordResults(beam.PTransform):
+    """Takes what `ParseResults` gives, any number of times. Gives the alerts that other regions' payments raise."""
+
+    def __init__(self, servers: Servers, ledger: LedgerSettings, rules: RuleSettings, threshold: float) -> None:
+        super().__init__()
+        self._recorder = Shared(Recorder, servers, ledger, rules, threshold)
+
+    def expand(self, batches: beam.PCollection) -> beam.PCollection:
+        return for_each_batch(batches, self._recorder, _record).ok
+
+
+class WriteAlerts(WriteMessages):
+    def __init__(self, servers: Servers, wire: WireSettings) -> None:
+        super().__init__(servers.kafka, partial(_messages, servers.topics.alerts, wire))
+
+
+def _record(recorder: Recorder, batch: list[Item]) -> Parsed[Fields]:
+    with metrics.store_time():
+        raised = recorder.record(batch)
+    metrics.count("recorded", len(batch))
+    return Parsed(raised)
+
+
+_codec = cache(codec)
+
+
+def _messages(topic: str, wire: WireSettings, alerts: list[Fields]) -> list[Message]:
+    return alert_messages(alerts, topic, _codec(wire, "alert", topic).encode)
