@@ -1,26 +1,98 @@
-"""From a path to batches of records."""
+"""From a path to batches of records.
+
+    bytes -> text -> lines -> table rows or JSON objects -> their numbers and times -> batches
+
+Each step works on a chunk at a time, so memory stays flat.
+"""
 
 import csv
-import gzip
-import io
-import sys
+import os
 from collections.abc import Callable, Iterator
-from itertools import islice
+from functools import cache
 
+from fraudcore.files.codepage import CodePage
+from fraudcore.files.keys import renamed_objects, respelt
+from fraudcore.files.layout import TableLayout, find_layout
+from fraudcore.files.lines import Block, Run, blocks
+from fraudcore.files.objects import json_lines, json_values
 from fraudcore.files.settings import FileSettings
-from fraudcore.records import Records, Value
+from fraudcore.files.sheet import Sheet
+from fraudcore.files.source import Source, open_source
+from fraudcore.files.spelling import Speller
+from fraudcore.files.table import Table, spare_delimiters
+from fraudcore.files.text import text_chunks
+from fraudcore.limits import MAX_RECORD_BYTES
+from fraudcore.records import Fields, Records, Value
 from fraudcore.times import now
 
 
 def read_records(
-    path: str, settings: FileSettings, batch_size: int = 1000, progress: Callable[[int], object] | None = None
+    path: str | os.PathLike[str],
+    settings: FileSettings,
+    batch_size: int = 1000,
+    progress: Callable[[int], object] | None = None,
 ) -> Iterator[Records]:
-    with open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-") as raw:
-        stream = io.BufferedReader(gzip.GzipFile(fileobj=raw)) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
-        rows: Iterator[tuple[int, Value]]
-        if stream.peek(1)[:1] == b"{":
-            rows = ((number, line.strip()) for number, line in enumerate(stream, 1) if line.strip())
+    """The records of a file, or of standard input for "-". `progress(n)` is told of each n more bytes read.
+
+    A record that can't be read is a `BadRecord` in its place. A file that can't be read at all raises `UsageError`.
+    """
+    # The limit is one for the whole process, and a cell may be as large as a record.
+    csv.field_size_limit(max(csv.field_size_limit(), 2 * MAX_RECORD_BYTES))
+    with open_source(path) as source:
+        code_page = CodePage(source, settings.encoding)
+        layout = find_layout(source, settings, code_page)
+        if isinstance(layout, TableLayout):
+            runs = _table_runs(source.chunks(progress), source, settings, layout, code_page)
         else:
-            rows = enumerate(csv.DictReader(io.TextIOWrapper(stream, "utf-8-sig", newline="")), 2)
-        while batch := list(islice(rows, batch_size)):
-            yield Records(str(path), None, [row for _, row in batch], [line for line, _ in batch], [now()] * len(batch))
+            runs = _json_runs(source.chunks(progress), source, settings, layout, code_page)
+        yield from _batches(runs, source, batch_size)
+
+
+def _table_runs(
+    chunks: Iterator[bytes], source: Source, settings: FileSettings, layout: TableLayout, code_page: CodePage
+) -> Iterator[Run]:
+    def lines(chunks: Iterator[bytes]) -> Iterator[Block]:
+        return blocks(text_chunks(chunks, settings.encoding))
+
+    @cache
+    def has_spare_delimiter() -> bool:
+        return all(source.evidence(lambda chunks: spare_delimiters(lines(chunks), layout), "--delimiter"))
+
+    def parts(chunks: Iterator[bytes]) -> Iterator[Sheet | Run]:
+        return Table(source, settings, layout, code_page, has_spare_delimiter).parts(lines(chunks))
+
+    def rows(chunks: Iterator[bytes]) -> Iterator[Fields]:
+        for part in parts(chunks):
+            _, values = part.to_run() if isinstance(part, Sheet) else part
+            yield from (value for value in values if isinstance(value, dict))
+
+    return map(Speller(source, settings, rows).spell_rows, parts(chunks))
+
+
+def _json_runs(
+    chunks: Iterator[bytes], source: Source, settings: FileSettings, layout: str, code_page: CodePage
+) -> Iterator[Run]:
+    def runs(chunks: Iterator[bytes]) -> Iterator[Run]:
+        text = text_chunks(chunks, settings.encoding)
+        return json_lines(blocks(text), code_page) if layout == "jsonl" else json_values(text, code_page)
+
+    speller = Speller(source, settings, lambda chunks: renamed_objects(runs(chunks), settings))
+    return respelt(runs(chunks), settings, speller)
+
+
+def _batches(runs: Iterator[Run], source: Source, size: int) -> Iterator[Records]:
+    numbers: list[int] = []
+    values: list[Value] = []
+
+    def take(stop: int) -> Iterator[Records]:
+        for start in range(0, stop, size):
+            batch = values[start : start + size]
+            yield Records(source.name, None, batch, numbers[start : start + size], [now()] * len(batch))
+        del numbers[:stop], values[:stop]
+
+    for more_numbers, more_values in runs:
+        numbers += more_numbers
+        values += more_values
+        # A pipe's next line may be long in coming, so what has arrived goes on at once.
+        yield from take(len(values) if source.is_pipe else len(values) - len(values) % size)
+    yield from take(len(values))

@@ -1,0 +1,175 @@
+"""Rewrites a record's numbers and times as the rest of fraudbeam reads them, going by the file's own habits."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from datetime import datetime
+from typing import TypeVar
+
+import orjson
+
+from fraudcore.errors import BadRecord
+from fraudcore.files.dates import CLOCK, read_compact, read_date
+from fraudcore.files.lines import Run
+from fraudcore.files.names import fold
+from fraudcore.files.numbers import read_number
+from fraudcore.files.settings import FileSettings
+from fraudcore.files.sheet import Sheet
+from fraudcore.files.source import Source
+from fraudcore.records import Fields
+from fraudcore.times import parse_time
+
+T = TypeVar("T")
+
+NUMBERS = ("amount", "amountBase", "rate", "score", "fraudProbability", "timeToScoreMillis")
+TIMES = ("time", "labelTime")
+_STRUCTURED = ("flagged", "alerts", "reasons")
+# Three decimals are left out: they may be a group of thousands.
+_PLAIN_NUMBERS = re.compile(r"(?:-?[0-9]{1,20}+(?:\.(?:[0-9]{4,20}+|[0-9]{1,2}+))?+\n)*+")
+_EPOCH_TIMES = re.compile(r"(?:1[0-9]{9}(?:[0-9]{3}|\.[0-9]+)?+\n)*+")
+_DAY_NUMBER = re.compile(r"[3-5][0-9]{4}(?:[.,][0-9]+)?")
+_DOTTED_DATE = re.compile(r"\d+\. ?\d+\.")
+_SPELT = (*NUMBERS, *TIMES, *_STRUCTURED)
+
+
+class Speller:
+    """`records_in` gives the file's records from its chunks, as yet unspelt."""
+
+    def __init__(
+        self, source: Source, settings: FileSettings, records_in: Callable[[Iterator[bytes]], Iterator[Fields]]
+    ) -> None:
+        self._source = source
+        self._settings = settings
+        self._records_in = records_in
+        self._surveyed: dict[str, set[str]] = {}
+        self._shown: dict[str, set[str]] = {name: set() for name in (*NUMBERS, *TIMES)}
+        """Decimal commas and date orders met so far, which may lie beyond the survey."""
+        self._currency_sign: str | None = None
+
+    def spell_rows(self, part: Sheet | Run) -> Run:
+        """A column that is plain all through a sheet is spared the work on each cell."""
+        if isinstance(part, Sheet):
+            odd = [name for name in _SPELT if name in part.columns and not self._spell_column(part, name)]
+            lines, values = part.to_run()
+        else:
+            odd, (lines, values) = list(_SPELT), part
+        for at, value in enumerate(values if odd else ()):
+            if type(value) is dict:
+                try:
+                    for name in filter(value.__contains__, odd):
+                        self._spell(value, name, lines[at], None)
+                except BadRecord as error:
+                    values[at] = error
+        return lines, values
+
+    def spell_object(self, fields: Fields, line: int) -> None:
+        """In place. JSON's own decimal mark is the point."""
+        for name in (*NUMBERS, *TIMES):
+            self._spell(fields, name, line, ".")
+
+    def _spell_column(self, sheet: Sheet, name: str) -> bool:
+        """Whether it was plain enough to be done in one go."""
+        texts = sheet.columns[name]
+        if name in TIMES:
+            try:
+                return all(map(datetime.fromisoformat, texts))
+            except ValueError:
+                return _EPOCH_TIMES.fullmatch("\n".join(texts) + "\n") is not None
+        if name in NUMBERS and self._settings.decimal != "," and _PLAIN_NUMBERS.fullmatch("\n".join(texts) + "\n"):
+            sheet.columns[name] = list(map(float, texts))
+            return True
+        return False
+
+    def _spell(self, fields: Fields, name: str, line: int, usual_mark: str | None) -> None:
+        text = fields.get(name)
+        if type(text) is not str or not text:
+            return
+        if name in NUMBERS:
+            # A rate like 1.085 is everyday, and one of 1085 written that way is not.
+            self._number(fields, name, usual_mark if name.startswith("amount") else ".")
+        elif name in TIMES:
+            fields[name] = self._time(fields, name, line)
+        elif text.lower() in ("true", "false"):
+            fields[name] = text.lower() == "true"
+        else:
+            with suppress(orjson.JSONDecodeError):
+                fields[name] = orjson.loads(text)
+
+    def _number(self, fields: Fields, name: str, usual_mark: str | None) -> None:
+        """What is not a number at all is left for the check of the payment, whose message is the same everywhere."""
+        text, given = fields[name], self._settings.decimal
+        readings, unit = read_number(text)
+        if not readings or (unit is not None and name != "amount"):
+            return
+        if given is not None and given not in readings:
+            raise BadRecord(f"{name} is not a number under --decimal {given}", name)
+        if list(readings) == [","]:
+            self._shown[name].add(",")
+        mark = given or self._choose(name, readings, "--decimal", usual_mark if "," not in text else None)
+        if mark is None:
+            either = " or ".join(f"{value:g}" for value in readings.values())
+            raise BadRecord(f'{name} "{text}" could be {either}; pass --decimal . or --decimal ,', name)
+        fields[name] = readings[mark]
+        if unit is not None:
+            self._take_unit(fields, unit)
+
+    def _take_unit(self, fields: Fields, unit: str) -> None:
+        if unit.isalpha():
+            if str(fields.setdefault("currency", unit)).strip().upper() != unit:
+                raise BadRecord(f"amount is in {unit}, and currency names another", "amount")
+        elif "currency" not in fields:
+            # A sign stands for many currencies, so it can only mean the file's one currency.
+            self._currency_sign = self._currency_sign or unit
+            if unit != self._currency_sign:
+                cause = f"amount is in {unit} and earlier ones are in {self._currency_sign}; add a currency column"
+                raise BadRecord(cause, "amount")
+
+    def _time(self, fields: Fields, name: str, line: int) -> str:
+        text, given = _time_text(fields, name), self._settings.date_order
+        if _DAY_NUMBER.fullmatch(text):
+            self._source.warn(f"{name} reads as seconds in 1970; if it counts days, save the column as dates", line)
+        if compact := read_compact(text):
+            return compact
+        if parse_time(text) is not None:
+            return text
+        readings, short_year = read_date(text, given)
+        if not readings:
+            if given is not None and read_date(text).readings:
+                raise BadRecord(f"{name} is not a date under --date-order {given}", name)
+            self._source.warn(f"{name} can't be read; such records get the time of arrival. ISO 8601 is safest", line)
+            return str(fields[name])
+        if short_year and given is None:
+            self._source.warn("a year of two digits is taken to come last; if not, pass --date-order ymd", line)
+        if len(readings) == 1:
+            self._shown[name].update(filter(None, readings))
+        # No country puts the month first between dots.
+        order = self._choose(name, readings, "--date-order", "dmy" if _DOTTED_DATE.match(text) else None)
+        if order is None:
+            either = " or ".join(reading[:10] for reading in readings.values())
+            raise BadRecord(f'{name} "{text}" could be {either}; pass --date-order dmy or --date-order mdy', name)
+        return readings[order]
+
+    def _choose(self, name: str, readings: dict[str, T], flag: str, usual: str | None) -> str | None:
+        """The reading that the rest of the column agrees on. With nothing to go by, the usual one if there is one."""
+        if len(set(readings.values())) == 1:
+            return next(iter(readings))
+        if name not in self._surveyed:
+            self._surveyed[name] = set(self._source.evidence(lambda chunks: self._habits(name, chunks), flag))
+        habits = self._surveyed[name] | self._shown[name]
+        return usual if not habits else habits.pop() if len(habits) == 1 else None
+
+    def _habits(self, name: str, chunks: Iterator[bytes]) -> Iterator[str]:
+        """The decimal mark or date order of each value that allows only one."""
+        for fields in self._records_in(chunks):
+            if type(fields.get(name)) is str:
+                found = read_number(fields[name]) if name in NUMBERS else read_date(_time_text(fields, name))
+                if len(found.readings) == 1:
+                    yield from filter(None, found.readings)
+
+
+def _time_text(fields: Fields, name: str) -> str:
+    """A time of day alone is joined to the record's date."""
+    text: str = fields[name].strip()
+    if ":" in text[:3] and CLOCK.fullmatch(text):
+        return next((f"{value} {text}" for key, value in fields.items() if fold(key) == "date"), text)
+    return text
