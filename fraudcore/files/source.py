@@ -11,7 +11,7 @@ from typing import IO, TypeVar
 
 T = TypeVar("T")
 
-CHUNK_BYTES = 64 * 1024
+CHUNK_BYTES = 32 * 1024
 # A pipe can't be read twice, so its start is kept. In memory, because it may hold card numbers.
 HELD_BYTES = 32 * 1024 * 1024
 _ENOUGH_EVIDENCE = 1000

@@ -1,0 +1,94 @@
+"""Publish files to a topic, keyed by source account, and wait until Kafka has acknowledged every record."""
+
+import argparse
+import math
+import os
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from fraudcore.entry import SOME_REFUSED
+from fraudcore.errors import Unavailable
+from fraudcore.files import FileSettings, read_records
+from fraudcore.flags import add_flags, load
+from fraudcore.records import Records
+from fraudcore.retry import until_available
+from fraudcore.sending import Pace, Packer
+from fraudcore.settings import KafkaSettings, Topics
+from fraudcore.wire import WireSettings
+
+if TYPE_CHECKING:
+    from fraudcore.kafka.publisher import Publisher
+
+_BATCH_SIZE = 5000
+_PACED_BATCHES_A_SECOND = 20
+_OUTAGE_SECONDS = 60
+
+
+@dataclass
+class _Tally:
+    sent: int = 0
+    refused: int = 0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="JSON Lines, JSON, CSV or TSV; - is standard input")
+    parser.add_argument("--topic", help="where to publish (the transactions topic)")
+    parser.add_argument("--rate", type=_rate, help="the most records a second (no limit)")
+    add_flags(parser, FileSettings, KafkaSettings, Topics, WireSettings)
+
+
+def run(args: argparse.Namespace) -> int:
+    from fraudcore.kafka.publisher import Publisher
+
+    topics, tally = load(Topics, args), _Tally()
+    packer = Packer.for_topic(args.topic or topics.transactions, topics, load(WireSettings, args))
+    pace = Pace(args.rate or math.inf)
+    with closing(Publisher(load(KafkaSettings, args))) as publisher:
+        for records in _batches(args):
+            packed = packer(records)
+            for letter in packed.refused:
+                print(letter, file=sys.stderr)
+            pace.wait(len(packed.ok))
+            publisher.send(packed.ok)
+            _flush(publisher, records, tally)
+            tally.sent += len(packed.ok)
+            tally.refused += len(packed.refused)
+    refused = f"; {tally.refused:,} refused" if tally.refused else ""
+    print(f"{tally.sent:,} sent to {packer.topic}{refused}", file=sys.stderr)
+    return SOME_REFUSED if tally.refused else 0
+
+
+def _batches(args: argparse.Namespace) -> Iterator[Records]:
+    settings = load(FileSettings, args)
+    size = min(math.ceil(args.rate / _PACED_BATCHES_A_SECOND), _BATCH_SIZE) if args.rate else _BATCH_SIZE
+    for path in args.files:
+        if path != "-":
+            os.stat(path)  # so that a mistyped name stops us before anything is sent
+    for path in args.files:
+        yield from read_records(path, settings, size)
+
+
+def _flush(publisher: "Publisher", records: Records, tally: _Tally) -> None:
+    """A broker that has answered before may be restarting. One that never has is more likely a wrong address."""
+    deadline = time.monotonic() + (_OUTAGE_SECONDS if tally.sent else 0)
+    try:
+        until_available(publisher.flush, give_up=lambda: time.monotonic() >= deadline)
+    except Unavailable as error:
+        if not tally.sent:
+            raise
+        place = f"{records.source} line {records.positions[0]}"
+        raise Unavailable(f"{error}; the {tally.sent:,} records before {place} were sent") from None
+
+
+def _rate(text: str) -> float:
+    try:
+        rate = float(text)
+    except ValueError:
+        rate = math.nan
+    if not 0 < rate < math.inf:
+        raise argparse.ArgumentTypeError("use a number above 0")
+    return rate
