@@ -1,0 +1,105 @@
+"""The routes, put together."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable, Coroutine
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from typing import Any
+
+import orjson
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_LATEST
+
+from fraudbeam.service import shapes
+from fraudbeam.service.access import HEALTH, Access
+from fraudbeam.service.backend import Backend
+from fraudbeam.service.body import read_object
+from fraudbeam.service.console import add_console
+from fraudbeam.service.gate import Gate
+from fraudbeam.service.problems import answer_errors
+from fraudbeam.service.queries import add_queries, as_json
+from fraudbeam.service.settings import ListenSettings
+from fraudcore.flags import reveal
+from fraudcore.times import now
+
+_DESCRIPTION = "Scores payments as they happen, and answers queries on those that were scored. Errors follow RFC 9457."
+
+
+def create_app(
+    backend: Backend, listen: ListenSettings, alongside: Callable[[], Coroutine[None, None, None]] | None = None
+) -> FastAPI:
+    """The app runs `alongside` until it stops. It closes `backend` once every request has been answered."""
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        task = asyncio.create_task(alongside()) if alongside else None
+        yield
+        if task:
+            task.cancel()
+        await asyncio.to_thread(backend.close)
+
+    access = Access(None if listen.api_key is None else reveal(listen.api_key))
+    app = FastAPI(
+        title="fraudbeam",
+        version=version("fraudbeam"),
+        description=_DESCRIPTION,
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        lifespan=lifespan,
+        generate_unique_id_function=lambda route: route.name,
+        # Its traces and logs would hold each URL, and so any card number in a query.
+        telemetry={"tracing": False, "metrics": False, "logs": False},
+    )
+    _add_scoring(app, backend)
+    _add_health(app, backend)
+    add_queries(app, backend)
+    add_console(app, backend, access)
+    answer_errors(app)
+    app.add_middleware(Gate, access=access, metrics=backend.metrics, access_log=listen.access_log)
+    _complete_document(app.openapi(), access)
+    return app
+
+
+def _add_scoring(app: FastAPI, backend: Backend) -> None:
+    @app.post("/v1/score", tags=["Scoring"], **shapes.operation("ScoredPayment", "Payment"))
+    async def score_payment(request: Request) -> Response:
+        """Score a payment. A repeat counts once, and gets the same verdict while the recent store holds it."""
+        received = now()
+        return as_json(await backend.score(await read_object(request), received))
+
+    @app.post("/v1/labels", tags=["Scoring"], **shapes.operation("Label", "Label"))
+    async def label_payment(request: Request) -> Response:
+        """Say whether a payment was a fraud. A label may come before its payment, and the latest holds."""
+        received = now()
+        return as_json(await backend.label(await read_object(request), received))
+
+
+def _add_health(app: FastAPI, backend: Backend) -> None:
+    healthy: dict[int | str, dict[str, Any]] = {200: shapes.json_content("Health")}
+
+    @app.get("/healthz", tags=["Operations"], responses=healthy)
+    async def check_alive() -> Response:
+        """The process is running."""
+        return as_json(b'{"status":"ok"}')
+
+    @app.get("/readyz", tags=["Operations"], responses=healthy | shapes.problems(503))
+    async def check_ready() -> Response:
+        """A payment sent now would be scored: the stores answer and the spool has room. Kafka may be down."""
+        return as_json(orjson.dumps(await backend.readiness()))
+
+    @app.get("/metrics", tags=["Operations"], response_class=PlainTextResponse, responses=shapes.problems(401, 403))
+    def get_metrics() -> Response:
+        """Counts for Prometheus, summed over the workers."""
+        return Response(backend.metrics.text(backend.spool_bytes()), media_type=CONTENT_TYPE_LATEST)
+
+
+def _complete_document(document: dict[str, Any], access: Access) -> None:
+    components = document.setdefault("components", {})
+    components["schemas"] = shapes.SCHEMAS
+    if access.needs_key:
+        components["securitySchemes"] = {"apiKey": {"type": "http", "scheme": "bearer"}}
+        document["security"] = [{"apiKey": []}]
+        for path in HEALTH:
+            document["paths"][path]["get"]["security"] = []

@@ -1,0 +1,108 @@
+"""What the routes call. The work itself runs on threads, so the event loop never waits for a store."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import orjson
+
+from fraudbeam.service.batcher import Batcher, too_slow
+from fraudbeam.service.metrics import Metrics
+from fraudbeam.service.modes import Mode
+from fraudcore.engine import Engine
+from fraudcore.errors import BadRecord
+from fraudcore.intake import Intake, Parsed
+from fraudcore.labels import parse_label
+from fraudcore.records import DeadLetter, Fields, Records
+
+T = TypeVar("T")
+Received = tuple[Fields, int]
+
+_READERS = 4
+_QUERY_SECONDS = 15
+
+
+class Backend:
+    def __init__(self, mode: Mode) -> None:
+        self.settings = mode.settings
+        self.spool_bytes = mode.spool_bytes
+        self.metrics = Metrics()
+        self._mode = mode
+        # An engine is for one thread at a time. Only Cassandra's ledger and history can be read beside it.
+        self._scoring = ThreadPoolExecutor(1, "scoring")
+        self._reading = ThreadPoolExecutor(_READERS, "reading") if mode.reads_concurrently else self._scoring
+        self._payments = Batcher(self._score, self._scoring, mode.timeout)
+        self._labels = Batcher(self._label, self._scoring, mode.timeout)
+        self._checks: Batcher[None, Fields] = Batcher(self._check, self._scoring, mode.timeout)
+
+    async def score(self, fields: Fields, received: int) -> bytes:
+        """The scored payment, as JSON."""
+        return await self._payments.submit((fields, received))
+
+    async def label(self, fields: Fields, received: int) -> bytes:
+        return await self._labels.submit((fields, received))
+
+    async def readiness(self) -> Fields:
+        return await self._checks.submit(None)
+
+    async def query(self, read: Callable[[Engine], T]) -> T:
+        """`read` may use the engine's ledger, history and content filter."""
+        return await _run(self._reading, lambda: read(self._mode.engine()))
+
+    async def rate_at(self, currency: str, time: int) -> Fields | None:
+        def read() -> Fields | None:
+            converter = self._mode.engine().converter
+            converter.refresh()
+            if rate := converter.rate_at(currency, time):
+                return {**rate.to_fields(), "base": converter.base}
+            if doubt := self._mode.rates_in_doubt():
+                raise doubt
+            return None
+
+        return await _run(self._scoring, read)
+
+    def close(self) -> None:
+        for executor in (self._scoring, self._reading):
+            executor.shutdown(cancel_futures=True)
+        self._mode.close()
+
+    def _score(self, requests: list[Received]) -> list[bytes | Exception]:
+        parsed = self._mode.engine().parse(_records(requests))
+        if not parsed.ok:
+            return self._answers(parsed, [])
+        scored = self._mode.score(parsed.ok)
+        self.metrics.scored(len(parsed.ok), sum(payment.flagged for payment in parsed.ok))
+        return self._answers(parsed, scored)
+
+    def _label(self, requests: list[Received]) -> list[bytes | Exception]:
+        parsed = Intake(parse_label, self._mode.engine().content_filter)(_records(requests))
+        if parsed.ok:
+            self._mode.label(parsed.ok)
+        return self._answers(parsed, [orjson.dumps(label.to_fields()) for label in parsed.ok])
+
+    def _check(self, requests: list[None]) -> list[Fields]:
+        return [{"status": "ready", **self._mode.check()}] * len(requests)
+
+    def _answers(self, parsed: Parsed[T], results: Sequence[bytes]) -> list[bytes | Exception]:
+        """The results, with the refusals back in their places."""
+        answers: list[bytes | Exception] = list(results)
+        for letter in parsed.refused:
+            answers.insert(letter.place["line"], self._refusal(letter))
+        return answers
+
+    def _refusal(self, letter: DeadLetter) -> Exception:
+        doubt = letter.cause.startswith("no rate") and self._mode.rates_in_doubt()
+        return doubt or BadRecord(letter.cause, letter.field)
+
+
+def _records(requests: list[Received]) -> Records:
+    values, times = zip(*requests, strict=True)
+    return Records("request", None, list(values), list(range(len(requests))), list(times))
+
+
+async def _run(executor: ThreadPoolExecutor, work: Callable[[], T]) -> T:
+    try:
+        return await asyncio.wait_for(asyncio.get_running_loop().run_in_executor(executor, work), _QUERY_SECONDS)
+    except TimeoutError:
+        raise too_slow() from None

@@ -1,0 +1,115 @@
+"""The mode in which the service keeps nothing but its spool: it reads Cassandra and Redis, and publishes to Kafka."""
+
+import logging
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing, suppress
+
+import orjson
+
+from fraudbeam.service.modes import ledger_of
+from fraudbeam.service.rates import BackgroundRates
+from fraudbeam.service.sender import Sender
+from fraudbeam.service.settings import Connection
+from fraudcore.currency import open_converter
+from fraudcore.engine import Engine
+from fraudcore.errors import BadRecord, FraudbeamError, Unavailable
+from fraudcore.labels import Label
+from fraudcore.messages import MAX_MESSAGE_BYTES, Message, alert_messages, alerts_in, scored_messages
+from fraudcore.payments import Payment
+from fraudcore.records import Fields
+from fraudcore.spool import Spool
+from fraudcore.stores.redis import RedisClient
+from fraudcore.wire import codec
+
+_log = logging.getLogger(__name__)
+
+
+def check_settings(connection: Connection) -> None:
+    """Raise what every worker would, so that it is said once."""
+    Spool(connection.spool, connection.workers.spool_bytes)
+    with suppress(Unavailable):
+        converter = open_converter(connection.engine.currency)
+        Engine.connected(connection.engine, connection.servers, connection.ledger, converter=converter).close()
+
+
+class Connected:
+    """Starts even if servers are down, and answers 503 until the stores are up."""
+
+    reads_concurrently = True
+
+    def __init__(self, connection: Connection) -> None:
+        self.settings = connection.engine
+        self.timeout: float | None = connection.workers.timeout / 1000
+        self._connection = connection
+        servers, wire = connection.servers, connection.wire
+        self._topics = servers.topics
+        self._plain = wire.scored == "json"
+        self._encode_scored = codec(wire, "scored", self._topics.scored).encode
+        self._encode_alert = codec(wire, "alert", self._topics.alerts).encode
+        self._spool = Spool(connection.spool, connection.workers.spool_bytes)
+        self._engine: Engine | None = None
+        self._connecting = threading.Lock()
+        with ExitStack() as held:
+            self._redis = held.enter_context(closing(RedisClient(servers.redis.url or "")))
+            self._rates = BackgroundRates(servers.kafka, self._topics.rates, self.settings.currency.base)
+            held.callback(self._rates.stop)
+            self._converter = open_converter(self.settings.currency, feed=self._rates)
+            try:
+                self.engine()
+            except Unavailable as error:
+                _log.warning("%s. Until then the service answers 503", error)
+            self._rates.wait_for_first()
+            self._sender = held.enter_context(closing(Sender(self._spool, servers.kafka)))
+            self._held = held.pop_all()
+
+    def engine(self) -> Engine:
+        with self._connecting:
+            if self._engine is None:
+                servers, ledger = self._connection.servers, self._connection.ledger
+                self._engine = Engine.connected(self.settings, servers, ledger, converter=self._converter)
+            return self._engine
+
+    def score(self, payments: Sequence[Payment]) -> list[bytes]:
+        self._spool.check_room()
+        self.engine().score(payments)
+        scored = scored_messages(payments, self._topics.scored, self._encode_scored)
+        # Kafka would refuse it for ever, and hold up everything behind it.
+        if any(len(message.value) > MAX_MESSAGE_BYTES for message in scored):
+            raise BadRecord(f"once scored, the payment is larger than {MAX_MESSAGE_BYTES} bytes")
+        self._spool.append(scored + alert_messages(alerts_in(payments), self._topics.alerts, self._encode_alert))
+        return [message.value for message in scored] if self._plain else [orjson.dumps(p.fields) for p in payments]
+
+    def label(self, labels: Sequence[Label]) -> None:
+        self._spool.check_room()
+        # The record job does this too, but later, and the analyst expects to see the label at once.
+        ledger_of(self.engine()).record_labels(labels)
+        topic = self._topics.labels
+        self._spool.append([Message(topic, label.src.encode(), orjson.dumps(label.to_fields())) for label in labels])
+
+    def check(self) -> Fields:
+        _probe("Redis", self._redis.ping)
+        _probe("Cassandra", lambda: self.engine().history.account("\0"))
+        self._spool.check_room()
+        return {"kafka": "down" if self._sender.trouble or self._rates.trouble else "up"}
+
+    def rates_in_doubt(self) -> Unavailable | None:
+        if trouble := self._rates.trouble:
+            return Unavailable(f"no rate is known for that currency and time, and none can be read now: {trouble}")
+        return None
+
+    def spool_bytes(self) -> int:
+        return self._spool.size()
+
+    def close(self) -> None:
+        self._held.close()
+        if self._engine:
+            self._engine.close()
+
+
+def _probe(name: str, call: Callable[[], object]) -> None:
+    try:
+        call()
+    except FraudbeamError:
+        # The cause names addresses, and anyone may ask whether we are ready.
+        raise Unavailable(f"{name} does not answer; `fraudbeam status` says why") from None

@@ -1,0 +1,63 @@
+"""`fraudbeam demo --serve`: the console, on sample payments that keep coming."""
+
+import argparse
+import asyncio
+import logging
+import os
+import sys
+import threading
+import webbrowser
+from functools import partial
+from typing import TYPE_CHECKING
+
+from fraudbeam.service.settings import ListenSettings
+from fraudcore import flags
+from fraudcore.records import Records
+from fraudcore.sample import live_payments, sample_payments
+from fraudcore.times import now, parse_time
+
+if TYPE_CHECKING:
+    from fraudbeam.service.backend import Backend
+
+_log = logging.getLogger(__name__)
+# The flow starts this long ago, so that the charts open full.
+_HEAD_START_MILLIS = 300_000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--no-browser", action="store_true", help="with --serve, don't open a browser")
+    flags.add_flags(parser, ListenSettings)
+
+
+def serve_demo(args: argparse.Namespace) -> int:
+    from fraudbeam.service.app import create_app
+    from fraudbeam.service.backend import Backend
+    from fraudbeam.service.modes import Embedded
+    from fraudbeam.service.server import bind, serve, url_of
+    from fraudcore.engine import EngineSettings
+
+    listen = flags.load(ListenSettings, args)
+    listener = bind(listen)
+    mode = Embedded(EngineSettings(), None)
+    start = now() - _HEAD_START_MILLIS
+    past = sample_payments(args.seed, start)
+    _log.info("scoring %d sample payments, to give the accounts a history", len(past))
+    for first in range(0, len(past), 100):
+        batch = past[first : first + 100]
+        records = Records("sample", None, list(batch), list(range(len(batch))), [now()] * len(batch))
+        mode.score(mode.engine().parse(records).ok)
+    backend = Backend(mode)
+    if sys.stderr.isatty() and not args.no_browser and _has_desktop():
+        threading.Thread(target=webbrowser.open, args=(url_of(listener),), daemon=True).start()
+    return serve(partial(create_app, backend, listen, partial(_flow, backend, args.seed, start)), listener)
+
+
+async def _flow(backend: "Backend", seed: int, start: int) -> None:
+    for payment in live_payments(seed, start):
+        await asyncio.sleep(((parse_time(payment["time"]) or 0) - now()) / 1000)
+        await backend.score(payment, now())
+
+
+def _has_desktop() -> bool:
+    """Without one, `webbrowser` would start a text browser in this terminal."""
+    return sys.platform != "linux" or bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))

@@ -1,0 +1,50 @@
+"""From settings to a running service, in either mode."""
+
+import logging
+import os
+from functools import partial
+
+from fastapi import FastAPI
+
+from fraudbeam.service.app import create_app
+from fraudbeam.service.backend import Backend
+from fraudbeam.service.modes import Embedded, Mode
+from fraudbeam.service.server import bind, serve
+from fraudbeam.service.settings import Connection, ListenSettings
+from fraudcore.accounts import parse_account
+from fraudcore.engine import EngineSettings
+
+_log = logging.getLogger(__name__)
+_MOST_WORKERS_UNASKED = 4
+_AN_IBAN = "DE89370400440532013000"
+
+
+def serve_embedded(listen: ListenSettings, settings: EngineSettings, path: str | None) -> int:
+    with bind(listen) as listener:
+        mode = Embedded(settings, path)
+        _log.info("running alone, on %s", path or "a temporary database; pass --db FILE to keep what is learned")
+        return serve(partial(_app, mode, listen), listener)
+
+
+def serve_connected(listen: ListenSettings, connection: Connection) -> int:
+    # Imported here, since the other mode needs none of the servers' clients.
+    from fraudbeam.service.connected import check_settings
+
+    workers = connection.workers.count or min(os.cpu_count() or 1, _MOST_WORKERS_UNASKED)
+    with bind(listen) as listener:
+        if workers > 1:
+            check_settings(connection)
+        _log.info("running on Kafka, Cassandra and Redis; workers: %d; spool: %s", workers, connection.spool)
+        return serve(partial(connected_app, connection, listen), listener, workers)
+
+
+def connected_app(connection: Connection, listen: ListenSettings) -> FastAPI:
+    from fraudbeam.service.connected import Connected
+
+    return _app(Connected(connection), listen)
+
+
+def _app(mode: Mode, listen: ListenSettings) -> FastAPI:
+    # The first IBAN loads the banks' registries, which no payment should wait for.
+    parse_account(_AN_IBAN)
+    return create_app(Backend(mode), listen)

@@ -1,0 +1,50 @@
+"""Errors as RFC 9457 problems. None of them repeats what was sent, which could be a card number."""
+
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+import orjson
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from fraudcore.card_numbers import replace_card_numbers
+from fraudcore.errors import BadRecord, FraudbeamError
+
+MEDIA_TYPE = "application/problem+json"
+_DETAILS = {
+    "Not Found": "there is no such route; /docs lists them",
+    "Method Not Allowed": "this route does not take that method; /docs lists those it does",
+}
+
+
+def problem(status: int, detail: str, field: str | None = None, headers: Mapping[str, str] | None = None) -> Response:
+    body: dict[str, Any] = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status}
+    body["detail"] = replace_card_numbers(detail)
+    if field:
+        body["field"] = field
+    return Response(orjson.dumps(body), status, headers, MEDIA_TYPE)
+
+
+def answer_errors(app: FastAPI) -> None:
+    for kind in (FraudbeamError, RequestValidationError, HTTPException, ClientDisconnect, Exception):
+        app.add_exception_handler(kind, _answer)
+
+
+async def _answer(_: Request, error: Exception) -> Response:
+    match error:
+        case BadRecord():
+            return problem(422 if error.field else 400, str(error), error.field)
+        case FraudbeamError():
+            return problem(503, str(error), headers={"Retry-After": "1"})
+        case RequestValidationError():
+            first = error.errors()[0]
+            field = str(first["loc"][-1])
+            return problem(422, f"{field}: {first['msg'][:1].lower()}{first['msg'][1:]}", field)
+        case HTTPException():
+            return problem(error.status_code, _DETAILS.get(error.detail, error.detail), headers=error.headers)
+        case ClientDisconnect():
+            return problem(400, "the connection closed before the body was complete")
+    return problem(500, "the service failed; its log has the cause")

@@ -1,0 +1,53 @@
+// Numbers and times as people read them. Times are shown in UTC, as the API and the logs give them.
+
+import { queryString } from "./api.js";
+
+/** The service's threshold and base currency. */
+export const settings = {};
+
+const digits = (value, least, most = least) =>
+  value.toLocaleString("en", { minimumFractionDigits: least, maximumFractionDigits: most });
+
+export const count = (value) => digits(value, 0);
+export const decimal = (value) => digits(value, 0, Math.abs(value) < 1 ? 3 : Math.abs(value) < 100 ? 1 : 0);
+export const percent = (share) => `${digits(share * 100, 0, share < 0.1 ? 2 : 1)}%`;
+export const compact = (value) => value.toLocaleString("en", { notation: "compact", maximumSignificantDigits: 3 });
+export const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
+export const money = (value, currency) => `${digits(value, 2)}${typeof currency === "string" ? ` ${currency}` : ""}`;
+export const baseAmount = (payment) => Number(payment.amountBase ?? payment.amount);
+export const risky = (payment) => payment.score > settings.threshold;
+
+/** A score just above the threshold must not be shown as equal to it, nor one below 1 as 1. */
+export function score(value) {
+  const close = value !== settings.threshold && Math.abs(value - settings.threshold) < 0.005;
+  return close ? digits(value, 4) : digits(Math.min(value, value < 1 ? 0.99 : 1), 2);
+}
+
+export function span(millis) {
+  if (millis < 1000) return `${decimal(millis)} ms`;
+  const units = [[86_400_000, "d"], [3_600_000, "h"], [60_000, "min"], [1000, "s"]];
+  const [size, unit] = units.find(([size]) => millis >= size);
+  return `${decimal(millis / size)} ${unit}`;
+}
+
+/** A payment's time, which keeps the form that it came in: ISO 8601, or epoch seconds or milliseconds. */
+export function millis(time) {
+  const text = String(time).trim().toUpperCase();
+  const basic = text.replace(/^(\d{4})(\d\d)(\d\d)(?:[T ](\d\d)(\d\d)(\d\d)?|$)/, (_, y, m, d, hh, mm, ss) =>
+    `${y}-${m}-${d}T${hh ?? "00"}:${mm ?? "00"}:${ss ?? "00"}`);
+  const iso = basic.replace(" ", "T").replace(/(T.*[+-]\d\d)$/, "$1:00");
+  const parsed = /^\d{4}-/.test(iso) ? Date.parse(/T[\d:.]+$/.test(iso) ? `${iso}Z` : iso) : NaN;
+  if (!Number.isNaN(parsed)) return parsed;
+  return Number(text) >= 1e11 ? Number(text) : Number(text) * 1000;
+}
+
+const formatter = (options) => {
+  const format = new Intl.DateTimeFormat("en-GB", { timeZone: "UTC", ...options });
+  return (time) => (Number.isNaN(time) ? "–" : format.format(time));
+};
+export const clock = formatter({ timeStyle: "medium" });
+export const day = formatter({ dateStyle: "medium" });
+export const moment = (time) => `${day(time)}, ${clock(time)}`;
+
+export const link = (page, query = {}) => `#/${page}?${queryString(query)}`.replace(/\?$/, "");
+export const paymentLink = (payment) => link("payment", { account: payment.srcAccount, id: payment.id });
