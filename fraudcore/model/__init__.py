@@ -46,4 +46,4 @@ def open_predictor(
         return None
     from fraudcore.model.predictor import open_model
 
-    return open_model(settings, database, redis_url)
+    return open_model(settings.path, settings, database, redis_url)

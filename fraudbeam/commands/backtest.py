@@ -1,0 +1,96 @@
+"""Measure what the settings would have caught in a file whose `fraud` column holds the answers.
+
+Give --rules or --model twice to compare two side by side. With no labels, it gives the alert volumes.
+"""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+import orjson
+
+from fraudbeam.labelled_file import argument, check_output, read_file
+from fraudcore import flags
+from fraudcore.backtest.feed import date_of, end_of, start_of
+from fraudcore.backtest.protocol import WEEK, Period
+from fraudcore.engine import EngineSettings
+from fraudcore.entry import SOME_REFUSED
+from fraudcore.errors import UsageError
+from fraudcore.files import FileSettings
+from fraudcore.settings import DAY_MILLIS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="payments in order of time; - is standard input")
+    add(
+        "--from",
+        dest="start",
+        metavar="DATE",
+        type=argument(start_of),
+        help="the first day to measure; earlier ones only build history (a model's last day, plus the label delay)",
+    )
+    add("--to", dest="end", metavar="DATE", type=argument(end_of), help="the last day to measure (the file's last)")
+    add("--protocol", choices=["handbook"], help="measure a week, without the accounts already known to be defrauded")
+    add("--rules", dest="rule_files", action="append", metavar="FILE", help="a TOML file, none, or default; repeatable")
+    add("--model", dest="models", action="append", metavar="FILE", help="a model file, or none; repeatable")
+    add("--json", action="store_true", help="print JSON in place of the table")
+    add("-o", "--output", "--html", metavar="FILE", help="write a self-contained HTML report, with plots")
+    flags.add_flags(parser, FileSettings, EngineSettings)
+
+
+def run(args: argparse.Namespace) -> int:
+    from fraudbeam.reports.page import page
+    from fraudbeam.reports.terminal import text
+    from fraudcore.backtest.run import backtest
+    from fraudcore.model.file import read_model
+
+    variants = _variants(flags.load(EngineSettings, args), args.rule_files, args.models)
+    if args.output:
+        inputs = [name for v in variants for name in (v.rules.file, v.model.path, v.currency.rates)]
+        check_output(args.output, [args.file, *inputs])
+    models = [read_model(variant.model.path) for variant in variants if variant.model.path]
+    trained_to = max((model.last_time for model in models), default=None)
+    delay = variants[0].model.label_delay
+    if delay is None and models:
+        delay = max(model.label_delay for model in models)
+        variants = [replace(variant, model=replace(variant.model, label_delay=delay)) for variant in variants]
+    period = _period(args, trained_to, delay)
+
+    report = {"file": args.file, **backtest(read_file(args, "backtest"), variants, period)}
+    if trained_to is not None and period.start <= trained_to + (delay or 0):
+        report["warnings"].append(
+            f"The model learned from labels of payments up to {date_of(trained_to)}, which were not all known"
+            " when this period began, so its figures are too good."
+        )
+    if args.output:
+        Path(args.output).write_text(page(report), encoding="utf-8", errors="replace")
+    print(orjson.dumps(report).decode() if args.json else text(report, args.output))
+    return SOME_REFUSED if report["refused"] else 0
+
+
+def _variants(base: EngineSettings, rule_files: list[str] | None, models: list[str] | None) -> list[EngineSettings]:
+    """One given once serves every variant."""
+    rules = [None if name == "default" else name for name in rule_files] if rule_files else [base.rules.file]
+    paths = [None if name == "none" else name for name in models] if models else [base.model.path]
+    count = max(len(rules), len(paths))
+    if min(len(rules), len(paths)) not in (1, count):
+        raise UsageError("give --rules and --model equally often, or one of them at most once")
+    return [
+        replace(base, rules=replace(base.rules, file=file), model=replace(base.model, path=path))
+        for file, path in zip(rules * (count // len(rules)), paths * (count // len(paths)), strict=True)
+    ]
+
+
+def _period(args: argparse.Namespace, trained_to: int | None, delay: int | None) -> Period:
+    start, end = args.start, args.end
+    if start is None and trained_to is not None:
+        # The first whole day on which every label that the model learned from was known.
+        start = ((trained_to + (delay or 0)) // DAY_MILLIS + 1) * DAY_MILLIS
+    if start is not None and end is not None and end < start:
+        raise UsageError(f"--to {date_of(end)} is before the first day to measure, {date_of(start)}; see --from")
+    if args.protocol is None:
+        return Period(start or 0, end)
+    if start is None:
+        raise UsageError("--protocol handbook needs the first day of its week; pass --from or --model")
+    return Period(start, start + WEEK - 1 if end is None else end, WEEK if delay is None else delay)

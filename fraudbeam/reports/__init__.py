@@ -1,0 +1,1 @@
+"""A backtest's figures for people: a table, a page, and the demo's few lines."""

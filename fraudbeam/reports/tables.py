@@ -1,0 +1,87 @@
+"""A backtest's report as sentences and tables of text, which the terminal and the page both show."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from fraudcore.records import Fields
+from fraudcore.settings import DAY_MILLIS
+
+Column = tuple[str, str, Callable[[float], str]]
+"""A heading, the report's name for the figure, and how to write it."""
+
+SCORE_NAMES = {"score": "z-score", "fraudProbability": "model"}
+_RANKING: list[Column] = [
+    ("AUC", "auc", "{:.3f}".format),
+    ("Average precision", "averagePrecision", "{:.3f}".format),
+    ("Card precision at 100", "cardPrecisionAt100", "{:.3f}".format),
+]
+_VOLUME: list[Column] = [("Flagged", "flagged", "{:,}".format), ("Alerts a day", "alertsPerDay", "{:,.1f}".format)]
+_UNLABELLED: list[Column] = [("Money flagged", "moneyFlagged", "{:,.0f}".format)]
+_LABELLED: list[Column] = [
+    ("Precision", "precision", "{:.1%}".format),
+    ("Recall", "recall", "{:.1%}".format),
+    ("Money caught", "moneyCaught", "{:,.0f}".format),
+    ("Money missed", "moneyMissed", "{:,.0f}".format),
+]
+
+
+@dataclass(frozen=True)
+class Table:
+    headings: list[str]
+    """The first is the table's title."""
+    rows: list[list[str]]
+
+
+def summary(report: Fields) -> list[str]:
+    lines = [f"{report['payments']:,} payments from {report['from']} to {report['to']}."]
+    if report["labelled"]:
+        lines[0] += f" {report['frauds']:,} were frauds, worth {report['fraudMoney']:,.0f} {report['currency']}."
+    else:
+        lines.append("None has a `fraud` value, so these are the alert volumes only.")
+    if report["labelDelayMillis"] is not None and report["labelled"]:
+        lines.append(f"Labels were revealed {report['labelDelayMillis'] / DAY_MILLIS:g} days late.")
+    if report["protocol"]:
+        lines.append(f"The handbook's protocol left out {report['dropped']:,} more, of accounts known to be defrauded.")
+    for number, variant in enumerate(report["variants"]):
+        rules = "built-in rules" if variant["rules"] is None else f"rules {variant['rules']}"
+        model = "no model" if variant["model"] is None else f"model {variant['model']}"
+        lines.append(f"{prefix(report, number) or 'Settings: '}{rules}; {model}")
+    return lines
+
+
+def prefix(report: Fields, number: int) -> str:
+    """What sets one variant's rows apart from another's."""
+    return f"{chr(ord('A') + number)}: " if len(report["variants"]) > 1 else ""
+
+
+def named_scores(report: Fields) -> list[tuple[str, Fields]]:
+    """Every variant's scores. One that comes out the same in a later variant is shown once."""
+    named: list[tuple[str, Fields]] = []
+    every = [(number, score) for number, variant in enumerate(report["variants"]) for score in variant["scores"]]
+    for _, score in every:
+        if all(score != earlier for _, earlier in named):
+            owners = [number for number, other in every if other == score]
+            shared = len(owners) == len(report["variants"])
+            named.append((("" if shared else prefix(report, owners[0])) + SCORE_NAMES[score["field"]], score))
+    return named
+
+
+def tables(report: Fields) -> list[Table]:
+    columns = _VOLUME + (_LABELLED if report["labelled"] else _UNLABELLED)
+    variants = [(prefix(report, number), variant) for number, variant in enumerate(report["variants"])]
+    scores = named_scores(report)
+    rules = [(rule["rule"], name, rule) for name, variant in variants for rule in variant["byRule"]]
+    found = [
+        _table("Ranking", _RANKING, [(name, score) for name, score in scores if score["auc"] is not None]),
+        _table("Overall", columns, [(f"{name}all that is flagged", variant["overall"]) for name, variant in variants]),
+        _table("By rule", columns, [(name + rule, row) for rule, name, row in sorted(rules, key=lambda r: r[:2])]),
+    ]
+    for name, score in scores:
+        rows = [(f"above {row['threshold']:g}{' (in force)' * row['inForce']}", row) for row in score["byThreshold"]]
+        found.append(_table(f"{name} by threshold", columns, rows))
+    return [table for table in found if table.rows]
+
+
+def _table(title: str, columns: list[Column], rows: list[tuple[str, Fields]]) -> Table:
+    cells = [[name, *("-" if row[key] is None else write(row[key]) for _, key, write in columns)] for name, row in rows]
+    return Table([title[0].upper() + title[1:], *(heading for heading, _, _ in columns)], cells)

@@ -1,0 +1,1 @@
+"""What would these settings have caught? Replays a labelled file and measures the answer."""

@@ -1,0 +1,67 @@
+"""How well a score ranks frauds above honest payments. Equal scores are one threshold, as in scikit-learn."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Whole = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The frauds and the honest payments at or above each distinct score, from the highest. It needs one of each.
+
+    >>> curve = Curve.of(np.array([0.9, 0.8, 0.8, 0.1]), np.array([True, True, False, False]))
+    >>> curve.auc, round(curve.average_precision, 3)
+    (0.875, 0.833)
+    """
+
+    frauds: Whole
+    honest: Whole
+
+    @classmethod
+    def of(cls, scores: Floats, fraud: Flags) -> "Curve":
+        order = np.argsort(-scores)
+        ends = np.append(np.flatnonzero(np.diff(scores[order])), len(order) - 1)
+        frauds = np.cumsum(fraud[order])[ends]
+        return cls(frauds, ends + 1 - frauds)
+
+    @property
+    def recall(self) -> Floats:
+        return self.frauds / float(self.frauds[-1])
+
+    @property
+    def false_alarm_rate(self) -> Floats:
+        return self.honest / float(self.honest[-1])
+
+    @property
+    def precision(self) -> Floats:
+        return self.frauds / (self.frauds + self.honest)
+
+    @property
+    def auc(self) -> float:
+        recall = np.append(0.0, self.recall)
+        return float(np.sum(np.diff(self.false_alarm_rate, prepend=0.0) * (recall[1:] + recall[:-1]) / 2))
+
+    @property
+    def average_precision(self) -> float:
+        return float(np.sum(np.diff(self.recall, prepend=0.0) * self.precision))
+
+
+def card_precision(scores: Floats, fraud: Flags, days: Whole, accounts: Whole, top: int = 100) -> float:
+    """Investigators check each day's `top` accounts: the mean share of those checks that find a fraud of that day.
+
+    An account that was caught is not checked again. Among equal scores, the earlier payment's account goes first.
+    """
+    order = np.lexsort((-scores, days))
+    caught: set[int] = set()
+    shares = []
+    for day in np.split(order, np.flatnonzero(np.diff(days[order])) + 1):
+        checked = [account for account in dict.fromkeys(accounts[day].tolist()) if account not in caught][:top]
+        found = set(accounts[day][fraud[day]].tolist()).intersection(checked)
+        caught |= found
+        shares.append(len(found) / top)
+    return sum(shares) / len(shares)

@@ -1,0 +1,80 @@
+"""Boosted trees, evaluated together with each feature's contribution.
+
+LightGBM fits the trees, but its own contributions (exact SHAP values) cost too much to give every payment.
+These are path contributions: each split on the way to a leaf moves the expected log-odds, and the move is
+credited to the split's feature. They add up exactly to the prediction.
+
+Leaves are found without walking the trees, as in QuickScorer (Lucchese and others, 2015). A tree's leaves are the bits
+of a number, left to right. A split whose test fails rules out its left leaves, and the first leaf left is the answer.
+"""
+
+from collections.abc import Sequence
+from math import isfinite
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fraudcore.records import Fields
+
+Tree = Fields
+"""A leaf is {"value", "count"}. A split is {"feature", "threshold", "left", "right"}; left is at most the threshold."""
+
+MOST_LEAVES = 16
+_ALL_LEAVES = 2**MOST_LEAVES - 1
+# Sums of whole numbers don't depend on their order, so neither does a result on the size of its batch.
+_UNIT = 2**20
+_ROWS_AT_ONCE = 64  # keeps the leaves' rows in the processor's cache
+
+
+class Forest:
+    """Raises ValueError, LookupError or TypeError for trees that are malformed."""
+
+    def __init__(self, trees: Sequence[Tree], width: int) -> None:
+        self._splits: list[list[tuple[float, int, int]]] = [[] for _ in range(width)]
+        credits = np.zeros((len(trees), MOST_LEAVES, width))
+        self.base = sum(self._read(tree, number, 0, credits[number])[1] for number, tree in enumerate(trees))
+        if not (trees and isfinite(self.base) and np.abs(credits).max(axis=1).sum() * _UNIT < 2**31):
+            raise ValueError("the trees' values are out of range")
+        self._credits = np.rint(credits * _UNIT).astype(np.int32).reshape(-1, width)
+        self._first_rows = np.arange(len(trees))[:, None] * MOST_LEAVES
+        self._tests = [_test_table(splits, len(trees)) for splits in self._splits]
+        masks = np.arange(_ALL_LEAVES + 1)
+        self._first_leaf = np.log2(np.maximum(masks & -masks, 1)).round().astype(np.uint8)
+
+    def explain(self, rows: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Each row's probability, and each feature's contribution to its log-odds, which start from `base`."""
+        possible = np.full((len(rows), len(self._first_rows)), _ALL_LEAVES, np.uint16)
+        for column, (thresholds, masks) in zip(rows.T, self._tests, strict=True):
+            possible &= masks.take(thresholds.searchsorted(column), axis=0)
+        units = np.empty(rows.shape, np.int32)
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            part = slice(start, start + _ROWS_AT_ONCE)
+            leaves = self._first_leaf.take(possible[part].T) + self._first_rows
+            self._credits.take(leaves, axis=0).sum(axis=0, dtype=np.int32, out=units[part])
+        log_odds = self.base + units.sum(axis=1) / _UNIT
+        return np.exp(-np.logaddexp(0, -log_odds)), units / _UNIT
+
+    def _read(self, node: Tree, tree: int, first: int, credits: NDArray[np.float64]) -> tuple[int, float, float]:
+        """Take in a subtree whose leaves start at `first`. Gives where they end, their mean value and their count."""
+        if "feature" not in node:
+            if first >= MOST_LEAVES or not node["count"] > 0:
+                raise ValueError("a tree has too many leaves, or an empty one")
+            return first + 1, float(node["value"]), float(node["count"])
+        middle, left, left_count = self._read(node["left"], tree, first, credits)
+        end, right, right_count = self._read(node["right"], tree, middle, credits)
+        count = left_count + right_count
+        mean = (left * left_count + right * right_count) / count
+        feature = node["feature"]
+        self._splits[feature].append((float(node["threshold"]), tree, _ALL_LEAVES ^ (2**middle - 2**first)))
+        credits[first:middle, feature] += left - mean
+        credits[middle:end, feature] += right - mean
+        return end, mean, count
+
+
+def _test_table(splits: list[tuple[float, int, int]], trees: int) -> tuple[NDArray[np.float64], NDArray[np.uint16]]:
+    """One feature's thresholds in order, and for each number of them exceeded, the leaves that are still possible."""
+    thresholds = np.unique([threshold for threshold, _, _ in splits])
+    masks = np.full((len(thresholds) + 1, trees), _ALL_LEAVES, np.uint16)
+    for threshold, tree, mask in splits:
+        masks[thresholds.searchsorted(threshold) + 1 :, tree] &= mask
+    return thresholds, masks
