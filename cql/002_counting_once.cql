@@ -1,16 +1,18 @@
 -- What it takes to add each payment to history exactly once. See docs/guarantees.md.
 
--- Format versions, and what must never change for this keyspace: the base currency and the number of lanes.
+-- The format version of each store.
 CREATE TABLE IF NOT EXISTS fraudpoc.Meta (
     name TEXT PRIMARY KEY,
     value TEXT
 );
 
--- Each lane's latest change to history. Written only by lightweight transactions.
-CREATE TABLE IF NOT EXISTS fraudpoc.HistoryJournal (
-    lane INT PRIMARY KEY,
-    stamp BIGINT,
-    entry BLOB
+-- Values that writers must agree on: each lane's latest change to history, the number of lanes, the base currency.
+CREATE TABLE IF NOT EXISTS fraudpoc.Registers (
+    name TEXT PRIMARY KEY,
+    owner BLOB,
+    version BLOB,
+    content BLOB,
+    done BLOB
 );
 
 -- The payments that history holds. Rows expire.

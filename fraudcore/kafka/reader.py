@@ -40,18 +40,16 @@ class TopicTail:
     def __init__(self, settings: KafkaSettings, topic: str) -> None:
         self._settings = settings
         self._topic = topic
+        # A short fetch, because asking for the end offsets queues behind it.
         self._consumer = connect(
-            KafkaConsumer, settings, auto_offset_reset="earliest", max_poll_records=10_000, **CONSUMER_CONFIG
+            KafkaConsumer,
+            settings,
+            fetch_max_wait_ms=5,
+            auto_offset_reset="earliest",
+            max_poll_records=10_000,
+            **CONSUMER_CONFIG,
         )
         self._taken: list[Records] = []
-
-    def poll(self) -> list[Records]:
-        """What has arrived from the partitions that the last `catch_up` found, without waiting."""
-        if self._consumer.assignment():
-            with translated(self._settings):
-                self._taken += to_records(self._consumer.poll(0))
-        taken, self._taken = self._taken, []
-        return taken
 
     def catch_up(self) -> list[Records]:
         """Everything new, up to the topic's present end."""
@@ -73,7 +71,8 @@ class TopicTail:
                 idle = 0 if polled else idle + 1
                 if idle > _PATIENCE_POLLS:
                     raise Unavailable(f"Kafka at {self._settings.servers} stopped sending topic {self._topic}")
-        return self.poll()
+        taken, self._taken = self._taken, []
+        return taken
 
     def close(self) -> None:
         self._consumer.close(autocommit=False, timeout_ms=1000)

@@ -34,7 +34,7 @@ _PASSING = (
     cassandra.Timeout,
     cassandra.CoordinationFailure,
     cassandra.UnresolvableContactPoints,
-    protocol.ErrorMessage,  # overloaded, bootstrapping, a lightweight transaction with an unknown result
+    protocol.ErrorMessage,  # overloaded, bootstrapping and the like
 )
 
 
@@ -65,8 +65,6 @@ class Cassandra:
         # A replication factor of 2 can never give a quorum on one node, and there one copy is all of them.
         level = settings.consistency or ("LOCAL_ONE" if self.node_count == 1 else "LOCAL_QUORUM")
         profile.consistency_level = ConsistencyLevel.name_to_value[level]
-        local = level.startswith("LOCAL")
-        profile.serial_consistency_level = ConsistencyLevel.LOCAL_SERIAL if local else ConsistencyLevel.SERIAL
 
     @property
     def node_count(self) -> int:

@@ -12,8 +12,8 @@ from fraudcore.settings import HistorySettings
 from fraudcore.stores.cassandra import Cassandra
 from fraudcore.stores.history_journal import Journal
 from fraudcore.stores.history_tables import HistoryTables
+from fraudcore.stores.registers import Registers
 
-_REMEMBER = "INSERT INTO {ks}.Meta (name, value) VALUES (?, ?) IF NOT EXISTS"
 _WITHHOLD = "UPDATE {ks}.WithheldPayments USING TTL ? SET content = ? WHERE payment = ?"
 _LABEL = "UPDATE {ks}.WithheldPayments USING TTL ? AND TIMESTAMP ? SET fraud = ? WHERE payment = ?"
 _WITHHELD = "SELECT content, fraud FROM {ks}.WithheldPayments WHERE payment IN ?"
@@ -27,6 +27,7 @@ class CassandraHistory:
         self._cassandra = cassandra
         self._settings = settings
         self._tables = HistoryTables(cassandra, settings.keys_per_request)
+        self._registers = Registers(cassandra, settings.keys_per_request)
 
     def lookup(self, payments: Sequence[Learnable]) -> History:
         history = History.needed_by(payments)
@@ -54,8 +55,7 @@ class CassandraHistory:
         return self._release({label.key for label in labels if not label.fraud})
 
     def remember(self, name: str, value: str) -> str:
-        applied, *present = self._cassandra.execute(self._cassandra.prepare(_REMEMBER), (name, value))[0]
-        return value if applied else str(present[-1])
+        return self._registers.set_once(name, value.encode()).decode()
 
     def _release(self, keys: Iterable[str]) -> int:
         # A payment and its label each write first and read after, so at least one of them sees both.
@@ -65,5 +65,4 @@ class CassandraHistory:
 
     @cached_property
     def _journal(self) -> Journal:
-        lanes = int(self.remember("history.lanes", str(self._settings.lanes)))
-        return Journal(self._cassandra, self._tables, self._settings, lanes)
+        return Journal(self._cassandra, self._tables, self._registers, self._settings)

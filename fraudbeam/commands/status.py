@@ -1,0 +1,80 @@
+"""Show each server's health and each job's lag. Exits with 1 if a server is down."""
+
+import argparse
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+
+import orjson
+
+from fraudcore import flags
+from fraudcore.errors import FraudbeamError
+from fraudcore.records import Fields
+from fraudcore.settings import CassandraSettings, HistorySettings, KafkaSettings, RedisSettings, Topics
+from pipelines.settings import Groups
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON")
+    flags.add_flags(parser, Groups, KafkaSettings, Topics, CassandraSettings, RedisSettings)
+
+
+def run(args: argparse.Namespace) -> int:
+    jobs: Fields = {}
+    kafka, topics, groups = flags.load(KafkaSettings, args), flags.load(Topics, args), flags.load(Groups, args)
+    servers = {
+        "kafka": _health(partial(_kafka, kafka, topics, groups, jobs)),
+        "cassandra": _health(partial(_cassandra, flags.load(CassandraSettings, args))),
+    }
+    if url := flags.load(RedisSettings, args).url:
+        servers["redis"] = _health(partial(_redis, url))
+    if args.json:
+        print(orjson.dumps({"servers": servers, "jobs": jobs}, option=orjson.OPT_INDENT_2).decode())
+    else:
+        for name, server in servers.items():
+            print(f"{name:<16}{'up' if server['up'] else 'DOWN':<13}{server['detail']}")
+        if not url:
+            print(f"{'redis':<16}{'not set':<13}rules are off")
+        for name, job in jobs.items():
+            workers = f"{job['members']} reading" if job["members"] else "not running"
+            print(f"{name:<16}{workers:<13}{job['lag']:,} records behind")
+    return int(not all(server["up"] for server in servers.values()))
+
+
+def _health(probe: Callable[[], str]) -> Fields:
+    try:
+        return {"up": True, "detail": probe()}
+    except FraudbeamError as error:
+        return {"up": False, "detail": str(error)}
+
+
+def _kafka(settings: KafkaSettings, topics: Topics, groups: Groups, jobs: Fields) -> str:
+    from fraudcore.kafka.admin import admin_client, group_lag
+
+    inputs = {
+        "score": [topics.transactions],
+        "update-history": [topics.scored, topics.labels],
+        "record": [topics.scored, topics.alerts, topics.labels],
+    }
+    with admin_client(settings) as admin:
+        for job, names in inputs.items():
+            lag = group_lag(admin, groups.of(job), names)
+            jobs[job] = {"members": lag.members, "lag": lag.records}
+        return f"{settings.servers}, brokers: {len(admin.describe_cluster()['brokers'])}"
+
+
+def _cassandra(settings: CassandraSettings) -> str:
+    from fraudcore.stores.cassandra import Cassandra
+    from fraudcore.stores.history_cassandra import CassandraHistory
+
+    with closing(Cassandra(settings)) as cassandra:
+        CassandraHistory(cassandra, HistorySettings())
+        return f"{settings.servers}, nodes: {cassandra.node_count}, keyspace {settings.keyspace}"
+
+
+def _redis(url: str) -> str:
+    from fraudcore.stores.redis import RedisClient
+
+    with closing(RedisClient(url)) as client:
+        client.ping()
+    return "answers"
