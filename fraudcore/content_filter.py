@@ -16,6 +16,7 @@ from fraudcore.scrubber import SHORTEST_IN_CARD_FIELD, Scrubber
 from fraudcore.stores.sqlite import Database
 
 _MASKED = re.compile(r"\d{4}|.*(?:\*|[xX•]{4}).*\d{4}.*", re.DOTALL)
+_NUMBER_FIELDS = ("number", "pan", "cardnumber")
 _CACHED = 1 << 16
 
 
@@ -90,7 +91,7 @@ class ContentFilter:
         holder, name = fields, "card"
         if type(fields.get("card")) is dict:
             holder = fields["card"]
-            name = next((name for name in holder if spelling(name) in ("number", "pan", "cardnumber")), "number")
+            name = next((name for name in holder if spelling(str(name)) in _NUMBER_FIELDS), "number")
         card, given = holder.get(name), fields.get("cardHash")
         if _present(card):
             shown, made, masked = self._card(key_text(card, "card"))

@@ -94,7 +94,7 @@ class Scrubber:
             elif value:
                 value[:] = [self._value(item, role, depth + 1) for item in value]
         elif (kind is int or kind is float) and abs(value) >= _LARGE and value % 1 == 0:
-            text = str(int(value))
+            text = str(int(abs(value)))
             # Epoch times are the common case, and need no closer look.
             if (role is not Role.OTHER or is_card_number(text)) and (shown := self._text(text, role, depth)) != text:
                 return shown
@@ -103,7 +103,7 @@ class Scrubber:
     def _text(self, text: str, role: Role, depth: int) -> str:
         if len(text) > MAX_FIELD_LENGTH:
             raise BadRecord(f"a field is longer than {MAX_FIELD_LENGTH} characters")
-        if role is Role.ID:
+        if role is Role.ID and not text.startswith(("{", "[")):
             return text
         if role is Role.ACCOUNT and len(text) <= MAX_KEY_LENGTH:
             return self._account_name(text)
@@ -130,7 +130,8 @@ class Scrubber:
         except (orjson.JSONDecodeError, orjson.JSONEncodeError):
             return None
         after = orjson.dumps(self._value(value, role, depth))
-        return text if after == before else after.decode()
+        # Cut, since numbers such as 1e15 grow when written out, and the next pass would refuse what this one let by.
+        return text if after == before else after.decode()[:MAX_FIELD_LENGTH]
 
 
 def _is_amount(text: str) -> bool:

@@ -8,6 +8,8 @@ import orjson
 from fraudcore.errors import UsageError
 from fraudcore.flags import one_of, setting
 from fraudcore.intake import decode_json
+from fraudcore.limits import MAX_RECORD_BYTES
+from fraudcore.messages import MAX_MESSAGE_BYTES
 from fraudcore.records import Fields
 from fraudcore.settings import Topics
 
@@ -45,17 +47,25 @@ class Codec(Protocol):
         """Raises `BadRecord` only for a record that intake would refuse."""
 
 
+@dataclass(frozen=True)
 class _JsonCodec:
+    limit: int
+
     def decode(self, data: bytes) -> Fields:
-        return decode_json(data)
+        return decode_json(data, self.limit)
 
     def encode(self, fields: Fields) -> bytes:
         return orjson.dumps(fields)
 
 
+def size_limit(kind: Kind) -> int:
+    """Scoring adds to a payment, and what we accepted must not be refused further on."""
+    return MAX_RECORD_BYTES if kind == "payment" else MAX_MESSAGE_BYTES
+
+
 def codec(settings: WireSettings, kind: Kind, topic: str) -> Codec:
     if getattr(settings, kind) == "json":
-        return _JsonCodec()
+        return _JsonCodec(size_limit(kind))
     from fraudcore.wire.avro import AvroCodec
 
     return AvroCodec(settings, kind, topic)

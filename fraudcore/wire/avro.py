@@ -11,9 +11,8 @@ import fastavro
 import orjson
 
 from fraudcore.errors import BadRecord
-from fraudcore.limits import MAX_RECORD_BYTES
 from fraudcore.records import Fields
-from fraudcore.wire import Kind, WireSettings
+from fraudcore.wire import Kind, WireSettings, size_limit
 from fraudcore.wire.layout import Layout
 from fraudcore.wire.registry import Registry
 from fraudcore.wire.writer_schema import WriterSchema
@@ -34,6 +33,7 @@ class AvroCodec:
         self._registry = Registry(settings.registry or "", settings.ca_file)
         self._kind = kind
         self._topic = topic
+        self._limit = size_limit(kind)
         self._clock = clock
         self._own = orjson.loads(schema_text(kind))
         self._schema = fastavro.parse_schema(self._own)
@@ -57,8 +57,8 @@ class AvroCodec:
         return stream.getvalue()
 
     def decode(self, data: bytes) -> Fields:
-        if len(data) > MAX_RECORD_BYTES:
-            raise BadRecord(f"the record is larger than {MAX_RECORD_BYTES} bytes")
+        if len(data) > self._limit:
+            raise BadRecord(f"the record is larger than {self._limit} bytes")
         if len(data) < _HEADER.size or data[0] != 0 or (schema_id := _HEADER.unpack_from(data)[1]) < 0:
             raise BadRecord("not Avro in Confluent's wire format" + ("; it looks like JSON" * data.startswith(b"{")))
         writer = self._writers.get(schema_id) or self._fetch(schema_id)

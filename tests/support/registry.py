@@ -1,0 +1,66 @@
+"""A stand-in for the schema registry, for the faults and the many schemas that the real one would make slow."""
+
+import io
+import re
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import fastavro
+import orjson
+
+
+class MockRegistry(HTTPServer):
+    """`answer`, a status and a body, overrides every reply."""
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), _Handler)
+        self.url = f"http://127.0.0.1:{self.server_port}"
+        self.schemas, self.subjects, self.requests, self.answer = {}, {}, [], None
+
+    def add(self, schema, subject=None, **more):
+        schema_id = len(self.schemas) + 1
+        self.schemas[schema_id] = {"id": schema_id, "schema": orjson.dumps(schema).decode(), **more}
+        self.subjects[subject] = self.schemas[schema_id]
+        return schema_id
+
+    def framed(self, schema, record):
+        """The record as another producer would send it."""
+        stream = io.BytesIO()
+        fastavro.schemaless_writer(stream, schema, record)
+        return header(self.add(schema)) + stream.getvalue()
+
+    def __enter__(self):
+        threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+
+def header(schema_id):
+    return b"\0" + schema_id.to_bytes(4)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        kind, name = re.match(r"/(schemas/ids|subjects)/([^/]+)", self.path).groups()
+        self._reply(self.server.subjects.get(name) if kind == "subjects" else self.server.schemas.get(int(name)))
+
+    def do_POST(self):
+        text = orjson.loads(self.rfile.read(int(self.headers["Content-Length"])))["schema"]
+        subject = self.path.split("/")[2]
+        if self.path.endswith("/versions"):
+            self.server.add(orjson.loads(text), subject)
+        found = self.server.subjects.get(subject)
+        self._reply(found if found and found["schema"] == text else None)
+
+    def _reply(self, found):
+        self.server.requests.append(self.headers)
+        status, body = self.server.answer or ((200, found) if found else (404, {"error_code": 40403}))
+        self.send_response(status)
+        self.end_headers()
+        self.wfile.write(orjson.dumps(body))
+
+    def log_message(self, *_):
+        pass
