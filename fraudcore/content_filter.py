@@ -15,7 +15,7 @@ from fraudcore.records import Fields
 from fraudcore.scrubber import SHORTEST_IN_CARD_FIELD, Scrubber
 from fraudcore.stores.sqlite import Database
 
-_MASKED = re.compile(r"\d{4}|.*(?:\*|[xX•]{4}).*\d{4}.*", re.DOTALL)
+_MASKED = re.compile(r"\d{4}|.*(?:\*|[xX•]{4}).*", re.DOTALL)
 _NUMBER_FIELDS = ("number", "pan", "cardnumber")
 _CACHED = 1 << 16
 

@@ -40,7 +40,7 @@ class Registry:
         if found is None:
             raise BadRecord(f"schema {schema_id} is not in {self._name}")
         if (kind := found.get("schemaType") or "AVRO") != "AVRO":
-            raise BadRecord(f"schema {schema_id} is {kind}, not Avro")
+            raise BadRecord(f"schema {schema_id} in {self._name} is {kind}, not Avro")
         return [*self._references(found, set()), found["schema"]]
 
     def latest(self, subject: str) -> str | None:

@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Collection, Iterator, Sequence
+from datetime import date, datetime, time
 from decimal import Decimal
 from typing import Any
 
@@ -12,8 +13,6 @@ from fastavro import _read_py
 
 from fraudcore.errors import BadRecord
 from fraudcore.records import Fields
-
-_TIMES_IN_UTC = orjson.OPT_NAIVE_UTC | orjson.OPT_UTC_Z
 
 
 class WriterSchema:
@@ -50,7 +49,7 @@ class WriterSchema:
         stream = io.BytesIO(body)
         try:
             record = self._read(stream, self._schema)
-            fields = orjson.loads(orjson.dumps(record, _plain, _TIMES_IN_UTC))
+            fields = orjson.loads(orjson.dumps(record, _plain, orjson.OPT_PASSTHROUGH_DATETIME))
         except Exception:  # garbage raises all kinds, and their messages may quote it
             raise BadRecord(f"not valid Avro for schema {self._id}") from None
         if stream.tell() != len(body):
@@ -67,6 +66,12 @@ class WriterSchema:
 
 def _plain(value: object) -> object:
     """A JSON value for an Avro one that has none."""
+    if isinstance(value, datetime):
+        # fastavro gives UTC, or no zone, which we take as UTC.
+        precision = "microseconds" if value.microsecond % 1000 else "milliseconds"
+        return value.replace(tzinfo=None).isoformat(timespec=precision) + "Z"
+    if isinstance(value, date | time):
+        return value.isoformat()
     if isinstance(value, Decimal):
         text = format(value, "f")
         if "." not in text and abs(value) < 2**63:

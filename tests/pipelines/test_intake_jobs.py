@@ -10,6 +10,7 @@ import pytest
 from confluent_kafka.schema_registry import SchemaRegistryClient
 from confluent_kafka.schema_registry.avro import AvroDeserializer, AvroSerializer
 from confluent_kafka.serialization import MessageField, SerializationContext
+from redis import Redis
 
 from fraudcore.kafka.reader import TopicTail
 from fraudcore.settings import RedisSettings, Servers
@@ -31,8 +32,6 @@ def deployment(kafka, topics, cassandra, redis_url, tmp_path):
 
 
 def test_secrets_reach_no_topic_log_or_store(deployment, redis_url):
-    from redis import Redis
-
     deployment.send((CASES / "secrets.jsonl").read_bytes().splitlines())
     deployment.env["FRAUDBEAM_LOG"] = "debug"
     job = deployment.start("score")
@@ -98,10 +97,13 @@ def test_confluents_serializers_exchange_records_with_the_jobs(deployment, regis
 
     def read(topic, count):
         values, deserialize = [], AvroDeserializer(client)
+
+        def enough():
+            values.extend(value for records in tail.catch_up() for value in records.values)
+            return len(values) >= count
+
         with closing(TopicTail(deployment.servers.kafka, topic)) as tail:
-            deployment.wait(
-                lambda: values.extend(v for part in tail.catch_up() for v in part.values) or values[count - 1 :]
-            )
+            deployment.wait(enough, f"{count} records on {topic}")
         return [deserialize(value, SerializationContext(topic, MessageField.VALUE)) for value in values]
 
     payment = {"srcAccount": account, "dstAccount": "shop", "amount": Decimal("19.99"), "time": MOMENT}

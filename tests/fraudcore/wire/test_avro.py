@@ -99,10 +99,14 @@ def test_a_scored_payment_may_be_larger_than_a_payment(registry, name):
         ),
         pytest.param(decimal(0), Decimal(2**62 + 1), 2**62 + 1, id="a whole decimal"),
         pytest.param(decimal(20), Decimal("0.12345678901234567891"), "0.12345678901234567891", id="beyond a double"),
-        pytest.param(logical("long", "timestamp-millis"), MOMENT, "2026-03-02T10:00:00Z", id="milliseconds"),
-        pytest.param(["null", logical("long", "timestamp-micros")], MOMENT, "2026-03-02T10:00:00Z", id="microseconds"),
+        pytest.param(logical("long", "timestamp-millis"), MOMENT, "2026-03-02T10:00:00.000Z", id="milliseconds"),
+        pytest.param(
+            ["null", logical("long", "timestamp-micros")], MOMENT, "2026-03-02T10:00:00.000Z", id="microseconds"
+        ),
         pytest.param(["null", logical("long", "timestamp-nanos")], 1772445600 * 10**9, 1772445600000, id="nanoseconds"),
-        pytest.param(logical("long", "local-timestamp-millis"), 1772445600000, "2026-03-02T10:00:00Z", id="no zone"),
+        pytest.param(
+            logical("long", "local-timestamp-millis"), 1772445600000, "2026-03-02T10:00:00.000Z", id="no zone"
+        ),
         pytest.param(logical("int", "date"), date(2026, 3, 2), "2026-03-02", id="date"),
         pytest.param(logical("string", "uuid"), uuid.UUID(int=1), str(uuid.UUID(int=1)), id="uuid"),
         pytest.param({"type": "enum", "name": "E", "symbols": ["EUR"]}, "EUR", "EUR", id="enum"),
