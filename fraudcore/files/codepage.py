@@ -10,7 +10,11 @@ from fraudcore.files.text import text_chunks
 
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 # Read as Windows-1252, other scripts come out as runs of accented letters, or as symbols inside words.
-_NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[\ufffdƒ†‡\u02c6‰\u02dc¤¦¨¬¯¶\xb8]|[£¥¹³¼¾¿±](?<=\w.)\w|[£¥][^\W\d]|^[À-ÿ]{3}$")
+_NOT_WESTERN = re.compile(
+    r"[À-ÿ]{4}|^[À-ÿ]{3}$"
+    r"|[\ufffdƒ†‡\u02c6‰\u02dc¤¦¨¬¯¶\xb8]"
+    r"|\w[£¥¹³¼¾¿±“„•\u201a\u2039\u203a]\w|[£¥][^\W\d]"
+)
 _SAMPLE_BYTES = 4096
 
 

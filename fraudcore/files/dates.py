@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 _CLOCK = (
@@ -14,6 +14,8 @@ _NUMERIC = re.compile(
     rf"(\d{{4}}|\d\d?)[-/.年] ?(\d\d?)[-/.月] ?(\d{{4}}|\d\d?)[.日]?(?:(?:T|,?\s+){_CLOCK})?", re.IGNORECASE
 )
 _COMPACT = re.compile(r"(20\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)?")
+_DAY_NUMBER = re.compile(r"[3-5][0-9]{4}(?:[.,][0-9]+)?")  # from 1982 to 2064
+_DAY_ZERO = datetime(1899, 12, 30)
 _PLACES = {"dmy": (3, 2, 1), "mdy": (3, 1, 2), "ymd": (1, 2, 3)}  # of the year, the month and the day
 _LONGEST = 64
 
@@ -55,6 +57,17 @@ def read_compact(text: str) -> str | None:
         with suppress(ValueError):
             return datetime(year, month, day, hour, minute, second).isoformat() + "Z"
     return None
+
+
+def read_day_number(text: str) -> str | None:
+    """A date as a spreadsheet counts it.
+
+    >>> read_day_number("46083.4166667")
+    '2026-03-02T10:00:00Z'
+    """
+    if not _DAY_NUMBER.fullmatch(text):
+        return None
+    return (_DAY_ZERO + timedelta(seconds=round(float(text.replace(",", ".")) * 86_400))).isoformat() + "Z"
 
 
 def _year(text: str) -> int:

@@ -9,7 +9,7 @@ from typing import TypeVar
 import orjson
 
 from fraudcore.errors import BadRecord
-from fraudcore.files.dates import CLOCK, read_compact, read_date
+from fraudcore.files.dates import CLOCK, read_compact, read_date, read_day_number
 from fraudcore.files.lines import Run
 from fraudcore.files.names import fold
 from fraudcore.files.numbers import read_number
@@ -27,7 +27,6 @@ _STRUCTURED = ("flagged", "alerts", "reasons")
 # Three decimals are left out: they may be a group of thousands.
 _PLAIN_NUMBERS = re.compile(r"(?:-?[0-9]{1,20}+(?:\.(?:[0-9]{4,20}+|[0-9]{1,2}+))?+\n)*+")
 _EPOCH_TIMES = re.compile(r"(?:1[0-9]{9}(?:[0-9]{3}|\.[0-9]+)?+\n)*+")
-_DAY_NUMBER = re.compile(r"[3-5][0-9]{4}(?:[.,][0-9]+)?")
 _DOTTED_DATE = re.compile(r"\d+\. ?\d+\.")
 _SPELT = (*NUMBERS, *TIMES, *_STRUCTURED)
 
@@ -44,6 +43,7 @@ class Speller:
         self._surveyed: dict[str, set[str]] = {}
         self._shown: dict[str, set[str]] = {name: set() for name in (*NUMBERS, *TIMES)}
         """Decimal commas and date orders met so far, which may lie beyond the survey."""
+        self._day_columns: dict[str, bool] = {}
         self._currency_sign: str | None = None
 
     def spell_rows(self, part: Sheet | Run) -> Run:
@@ -126,8 +126,9 @@ class Speller:
 
     def _time(self, fields: Fields, name: str, line: int) -> str:
         text, given = _time_text(fields, name), self._settings.date_order
-        if _DAY_NUMBER.fullmatch(text):
-            self._source.warn(f"{name} reads as seconds in 1970; if it counts days, save the column as dates", line)
+        if (day := read_day_number(text)) and self._counts_days(name):
+            self._source.warn(f"{name} is read as a spreadsheet's count of days; if it is not, use ISO 8601", line)
+            return day
         if compact := read_compact(text):
             return compact
         if parse_time(text) is not None:
@@ -148,6 +149,17 @@ class Speller:
             either = " or ".join(reading[:10] for reading in readings.values())
             raise BadRecord(f'{name} "{text}" could be {either}; pass --date-order dmy or --date-order mdy', name)
         return readings[order]
+
+    def _counts_days(self, name: str) -> bool:
+        """As epoch seconds, such a column would lie all within one morning of 1970."""
+
+        def kinds(chunks: Iterator[bytes]) -> Iterator[bool]:
+            times = (fields[name] for fields in self._records_in(chunks) if name in fields)
+            return (type(time) is str and read_day_number(time) is not None for time in times)
+
+        if name not in self._day_columns:
+            self._day_columns[name] = all(self._source.evidence(kinds, "--date-order"))
+        return self._day_columns[name]
 
     def _choose(self, name: str, readings: dict[str, T], flag: str, usual: str | None) -> str | None:
         """The reading that the rest of the column agrees on. With nothing to go by, the usual one if there is one."""
