@@ -10,7 +10,7 @@ from fastapi.staticfiles import StaticFiles
 from fraudbeam.service.access import COOKIE, SESSION_SECONDS, Access, unauthorized
 from fraudbeam.service.backend import Backend
 from fraudbeam.service.body import read_object
-from fraudbeam.service.queries import card_key
+from fraudbeam.service.queries import account_key, card_key
 from fraudcore.payments import key_text
 from fraudcore.records import Fields
 from fraudcore.times import now
@@ -37,10 +37,10 @@ def add_console(app: FastAPI, backend: Backend, access: Access) -> None:
         threshold, currency = backend.settings.score.threshold, backend.settings.currency.base
         return {"threshold": threshold, "baseCurrency": currency, "signIn": access.needs_key}
 
-    @app.post("/console/card-hash", include_in_schema=False)
-    async def card_hash(request: Request) -> Fields:
-        card = key_text((await read_object(request)).get("card"), "card")
-        return {"cardHash": await backend.query(lambda engine: card_key(engine, card))}
+    @app.post("/console/names", include_in_schema=False)
+    async def stored_names(request: Request) -> Fields:
+        text = key_text((await read_object(request)).get("text"), "text")
+        return await backend.query(lambda engine: {"account": account_key(engine, text), "card": card_key(engine, text)})
 
     @app.post("/console/session", include_in_schema=False)
     async def sign_in(request: Request) -> Response:

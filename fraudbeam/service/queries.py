@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 import orjson
 from fastapi import Depends, FastAPI, HTTPException, Query, Response
+from starlette.convertors import PathConvertor, register_url_convertor
 
 from fraudbeam.service.backend import Backend
 from fraudbeam.service.modes import ledger_of
@@ -29,6 +30,15 @@ Account = Annotated[str | None, Query(description="The source account, in any sp
 Card = Annotated[str | None, Query(description="A card number, a token or a `cardHash`.")]
 Start = Annotated[str | None, Query(alias="from", description=f"Included. {_TIMES}.")]
 End = Annotated[str | None, Query(alias="to", description=f"Not included. {_TIMES}.")]
+
+
+class _AnyText(PathConvertor):
+    """An account's name may hold slashes and line breaks."""
+
+    regex = "(?s:.*)"
+
+
+register_url_convertor("text", _AnyText())
 
 
 async def _paging(
@@ -97,12 +107,12 @@ def add_queries(app: FastAPI, backend: Backend) -> None:
         """Each account with an alert in the period, once, as its newest alert there."""
         return await answer(lambda engine: _listed(ledger_of(engine).alerted("srcAccount", ledger.Query(**paging))))
 
-    @app.get("/v1/accounts/{account:path}", tags=["Queries"], **operation("History", may_lack=True))
+    @app.get("/v1/accounts/{account:text}", tags=["Queries"], **operation("History", may_lack=True))
     async def get_history(account: str) -> Response:
         """What has been learned about an account. One that is not known has counts of 0."""
 
         def read(engine: Engine) -> Fields:
-            name = _account(engine, account)
+            name = account_key(engine, account)
             return engine.history.account(name).describe(name)
 
         return await answer(read)
@@ -148,13 +158,13 @@ def card_key(engine: Engine, text: str) -> str:
     return text if _HASH.fullmatch(text) else hashed
 
 
-def _account(engine: Engine, text: str) -> str:
+def account_key(engine: Engine, text: str) -> str:
     return parse_account(engine.content_filter.account_name(key_text(text, "account"))).name
 
 
 def _whose(engine: Engine, account: str | None, card: str | None) -> dict[str, Any]:
     return {
-        "account": None if account is None else _account(engine, account),
+        "account": None if account is None else account_key(engine, account),
         "card": None if card is None else card_key(engine, card),
     }
 

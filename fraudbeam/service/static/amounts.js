@@ -7,7 +7,7 @@ import * as format from "./format.js";
 const TOP = 26;
 const BOTTOM = 232;
 // Past this ratio of the largest amount to the median, a linear axis flattens the usual amounts into one line.
-const LOG_FROM = 25;
+const LOG_FROM = 6;
 
 export function amountsPlot(payment, others) {
   const point = (of) => ({ of, time: format.millis(of.time), amount: format.baseAmount(of) });
@@ -28,7 +28,7 @@ export function amountsPlot(payment, others) {
   const tone = isFlagged(payment) ? "bad" : "accent";
   const below = points.filter(({ amount }) => amount < own.amount).length;
   const caption = points.length
-    ? `Larger than ${format.count(below)} of the ${format.plural(points.length, "other payment")} shown.`
+    ? `Larger than ${below === points.length ? "each" : format.count(below)} of the ${format.plural(points.length, "other payment")} shown.`
     : "The ledger holds no other payment from this account.";
 
   return h("figure", { class: "plot" },
@@ -59,17 +59,24 @@ export function amountsPlot(payment, others) {
 function amountAxis(amounts, limit) {
   const sorted = amounts.toSorted((a, b) => a - b);
   const most = Math.max(sorted.at(-1), limit ?? 0, 0.01);
-  const logarithmic = sorted[0] > 0 && most > LOG_FROM * sorted[sorted.length >> 1];
-  const scale = logarithmic ? (amount) => Math.log10(Math.max(amount, Number.MIN_VALUE)) : (amount) => amount;
-  const [least, greatest] = [logarithmic ? scale(sorted[0]) : Math.min(sorted[0], 0), scale(most)];
-  const rough = (greatest - least) / 5;
-  const round = [1, 2, 5, 10].map((n) => n * 10 ** Math.floor(Math.log10(rough))).find((n) => n >= rough);
-  const step = logarithmic ? Math.ceil(rough) : round;
-  const [low, high] = [Math.floor(least / step), Math.ceil(greatest / step)];
-  const ticks = Array.from({ length: high - low + 1 }, (_, index) => (low + index) * step);
-  return {
-    logarithmic,
-    ticks: logarithmic ? ticks.map((power) => 10 ** power) : ticks,
-    y: (amount) => BOTTOM - Math.min(Math.max((scale(amount) / step - low) / (high - low), 0), 1) * (BOTTOM - TOP),
-  };
+  const logarithmic = sorted[0] >= 0.01 && most > LOG_FROM * sorted[(sorted.length - 1) >> 1];
+  const ticks = logarithmic ? logTicks(sorted[0], most) : evenTicks(Math.min(sorted[0], 0), most);
+  const scale = logarithmic ? (amount) => Math.log(Math.max(amount, ticks[0])) : (amount) => amount;
+  const [low, high] = [scale(ticks[0]), scale(ticks.at(-1))];
+  const y = (amount) => BOTTOM - Math.min(Math.max((scale(amount) - low) / (high - low), 0), 1) * (BOTTOM - TOP);
+  return { y, ticks, logarithmic };
 }
+
+function evenTicks(least, most) {
+  const rough = (most - least) / 5;
+  const step = [1, 2, 5, 10].map((n) => n * 10 ** Math.floor(Math.log10(rough))).find((n) => n >= rough);
+  return range(Math.floor(least / step), Math.ceil(most / step)).map((index) => index * step);
+}
+
+function logTicks(least, most) {
+  const powers = range(Math.floor(Math.log10(least)) - 1, Math.ceil(Math.log10(most)) + 1);
+  const ticks = powers.flatMap((power) => (most / least > 300 ? [1] : [1, 2, 5]).map((n) => n * 10 ** power));
+  return ticks.slice(ticks.findLastIndex((tick) => tick <= least), ticks.findIndex((tick) => tick >= most) + 1);
+}
+
+const range = (first, last) => Array.from({ length: last - first + 1 }, (_, index) => first + index);

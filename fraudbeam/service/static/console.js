@@ -5,7 +5,7 @@ import { failure, h, notice } from "./dom.js";
 import * as format from "./format.js";
 import { livePage } from "./live.js";
 import { paymentPage } from "./payment.js";
-import { alertsPage, cardHash, navigate, paymentsPage } from "./search.js";
+import { alertsPage, navigate, paymentsPage, storedNames } from "./search.js";
 
 const PAGES = new Map([
   ["", ["Live", livePage]],
@@ -33,11 +33,10 @@ async function lookUp(event) {
   const cardLike = /^(\d[ .-]?){12,19}$/.test(text);
   const known = async (query) => (await get("v1/payments", { ...query, limit: 1 })).items.length > 0;
   try {
-    const card = await cardHash(text);
-    // Card numbers stay out of addresses, so the Payments page is the place to find an account named like one.
-    const byCard = cardLike || (!(await known({ account: text })) && (await known({ card })));
+    const { account, card } = await storedNames(text);
+    const byCard = !(await known({ account })) && (cardLike || (await known({ card })));
     find.value = "";
-    navigate(format.link("payments", byCard ? { card } : { account: text }));
+    navigate(format.link("payments", byCard ? { card } : { account }));
   } catch (error) {
     main.replaceChildren(failure(error, lookUp));
   }

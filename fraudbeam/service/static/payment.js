@@ -40,7 +40,7 @@ async function neighbours(payment) {
 function heading(payment, label) {
   return h("div", { class: "title" },
     h("div", { class: "subject" },
-      h("div", { class: "title" }, h("h1", {}, format.money(payment.amount, payment.currency)),
+      h("div", { class: "title" }, h("h1", {}, format.money(payment.amount, payment.currency || format.settings.baseCurrency)),
         explain.isFlagged(payment) ? tag("Flagged", "bad") : tag("Not flagged", "good"),
         payment.status === "rejected" && tag("rejected")),
       h("p", { class: "quiet" },

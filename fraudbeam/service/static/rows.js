@@ -43,13 +43,11 @@ export function paymentRow(payment, labels) {
 }
 
 export function alertRow(alert) {
-  const card = alert.cardHash && String(alert.key).includes(alert.cardHash) && `card ${alert.cardHash.slice(0, 8)}`;
-  const detail = [format.plural(alert.payments?.length ?? 0, "payment"), card];
   const latest = { srcAccount: alert.srcAccount, id: alert.payments?.at(-1) };
   return h("a", { class: "row alert", href: format.paymentLink(latest) },
     when(alert.time),
-    h("span", { class: "who" }, name(alert.srcAccount ?? alert.key), h("small", {}, detail.filter(Boolean).join(" · "))),
-    h("span", { class: "tags" }, tag(alert.rule, "warn")));
+    h("span", { class: "who" }, name(alert.srcAccount ?? alert.key),
+      h("small", {}, tag(alert.rule, "warn"), format.plural(alert.payments?.length ?? 0, "payment"))));
 }
 
 export function paymentHeadings() {

@@ -9,8 +9,8 @@ const PAGE = 50;
 const PERIOD = [["from", "From, UTC", "datetime-local"], ["to", "Before, UTC", "datetime-local"]];
 const WHOSE = [["account", "Account", "text"], ["card", "Card number, token or hash", "text"]];
 
-/** Only a card's hash goes into an address, since browsers and proxies keep addresses. */
-export const cardHash = async (card) => (await post("console/card-hash", { card })).cardHash;
+/** What `text` is stored as, if an account and if a card. Only those go into an address, since browsers keep it. */
+export const storedNames = async (text) => (text ? post("console/names", { text }) : {});
 
 export function paymentsPage(query) {
   const fields = [
@@ -47,7 +47,8 @@ function filters(page, fields, query) {
     event.preventDefault();
     const asked = Object.fromEntries([...new FormData(event.target)].map(([field, value]) => [field, value.trim()]));
     try {
-      navigate(format.link(page, { ...asked, card: asked.card && (await cardHash(asked.card)) }));
+      const [{ account }, { card }] = await Promise.all([storedNames(asked.account), storedNames(asked.card)]);
+      navigate(format.link(page, { ...asked, account, card }));
     } catch (error) {
       trouble.textContent = error.message;
     }
