@@ -10,13 +10,13 @@ from fraudcore.totals import Totals
 
 
 def amount_record(payment: Payment) -> bytes:
-    return _tag(payment) + struct.pack("<d", payment.amount)
+    return _tag(payment) + struct.pack("d", payment.amount)
 
 
 def totals_without(payment: Payment, records: bytes) -> Totals:
     if (at := records.find(_tag(payment))) >= 0:
         records = records[:at] + records[at + AMOUNT_BYTES :]
-    amounts = struct.unpack("<" + "8xd" * (len(records) // AMOUNT_BYTES), records)
+    amounts = memoryview(records).cast("d")[1::2].tolist()
     return sum(amounts), sum(map(mul, amounts, amounts)), len(amounts)
 
 

@@ -46,7 +46,7 @@ class RuleWatch:
         self._store, self._threshold = store, threshold
         arrivals, origins = _arrivals(groups, payments, scored)
         cards = [] if scored else list({_CARD + payment.card for payment in payments if payment.card})
-        added = store.add(arrivals, cards, [payment.key for payment in payments])
+        added = store.add(arrivals, cards)
         taken = len(added.positions)
         self.payments = payments if taken == len(arrivals) else payments[: origins[taken][0]]
 

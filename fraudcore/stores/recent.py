@@ -65,7 +65,7 @@ class Added:
     amounts: dict[str, bytes] = field(default_factory=dict)
     """For each card asked for, its usual amounts."""
     raised: dict[str, bytes] = field(default_factory=dict)
-    """For each payment that has opened alerts before, those."""
+    """For each payment that is late on a full key, and so may have been pushed out, the alerts that it opened."""
 
 
 @dataclass(slots=True)
@@ -87,8 +87,8 @@ class RecentStore(Protocol):
     @property
     def kept(self) -> int: ...
 
-    def add(self, arrivals: Sequence[Arrival], cards: Sequence[str], payments: Sequence[str]) -> Added:
-        """Add each arrival that its key doesn't have, in order. Read around them, and about `cards` and `payments`.
+    def add(self, arrivals: Sequence[Arrival], cards: Sequence[str]) -> Added:
+        """Add each arrival that its key doesn't have, in order. Read around them, and the amounts of `cards`.
 
         It stops before a repeat that the arrivals ahead of it may push out, since only `save` settles that.
         """

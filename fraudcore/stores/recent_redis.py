@@ -6,13 +6,15 @@ from typing import Any
 
 import orjson
 
+from fraudcore import times
 from fraudcore.errors import Unavailable
-from fraudcore.stores.recent import Added, Arrival, Burst, Changes
+from fraudcore.stores.recent import Added, Arrival, Burst, Changes, Reach
 from fraudcore.stores.recent_scripts import ADD, SAVE
 from fraudcore.stores.redis import RedisClient
 
 _PREFIX = "fraudbeam:recent:v1:"
-_RAISED = _PREFIX + "raised:"
+# A busy key's expiry is put off once in each of these parts of the idle time, so it may go that much early.
+_TICKS = 100
 
 
 class RedisRecent:
@@ -21,18 +23,20 @@ class RedisRecent:
     def __init__(self, url: str, kept: int, idle: int) -> None:
         self.kept = kept
         self._shared = _PREFIX, kept, idle
+        self._tick = max(idle // _TICKS, 1)
         self._redis = RedisClient(url)
         # A wrong password shows at start, while a server that is down is waited for like any other.
         with suppress(Unavailable):
             self.ping()
 
-    def add(self, arrivals: Sequence[Arrival], cards: Sequence[str], payments: Sequence[str]) -> Added:
-        arguments: list[Any] = [*self._shared, len(arrivals), len(cards)]
-        for name, (fewest, near, far), time, payment, id_, amount, values in arrivals:
-            rest = b"," + orjson.dumps((payment, id_, amount, values))[1:]
-            arguments += name, payment, time, rest, fewest, time - near, time + near, far
-        arguments += cards
-        arguments += [_RAISED + payment for payment in payments]
+    def add(self, arrivals: Sequence[Arrival], cards: Sequence[str]) -> Added:
+        reaches: dict[Reach, str] = {}
+        arguments: list[Any] = []
+        for name, reach, time, payment, id_, amount, values in arrivals:
+            label = reaches.get(reach) or reaches.setdefault(reach, str(len(reaches)))
+            arguments += name, payment, time, b"," + orjson.dumps((payment, id_, amount, values))[1:], label
+        labelled = orjson.dumps({label: tuple(reach) for reach, label in reaches.items()})
+        arguments = [*self._shared, times.now() // self._tick, labelled, len(arrivals), *arguments, *cards]
         positions, known, crowded, nearby, amounts, raised = self._redis.run(ADD, arguments)
 
         added = Added(orjson.loads(positions), crowded=set(crowded), amounts=dict(zip(cards, amounts, strict=True)))
@@ -42,7 +46,7 @@ class RedisRecent:
         for name, text in nearby:
             entries, bursts = orjson.loads(text)
             added.nearby[name.decode()] = list(map(tuple, entries)), [Burst(*burst) for burst in bursts]
-        added.raised = {payments[index]: alerts for index, alerts in raised}
+        added.raised = {payment.decode(): alerts for payment, alerts in raised}
         return added
 
     def save(self, changes: Changes) -> None:
@@ -56,7 +60,7 @@ class RedisRecent:
             [(name, orjson.dumps(tuple(burst))) for name, (dropped, _) in bursts for burst in dropped],
             [(name, burst.position, orjson.dumps(tuple(burst))) for name, (_, joined) in bursts for burst in joined],
             changes.amounts,
-            [(_RAISED + payment, alerts) for payment, alerts in changes.raised.items()],
+            list(changes.raised.items()),
         ]
         if any(sections):
             arguments: list[Any] = [*self._shared]

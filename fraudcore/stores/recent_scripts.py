@@ -3,51 +3,63 @@
 After the prefix, a key's name follows one of these:
 
     entries:   a sorted set of entries as JSON, scored by event time
-    payments:  a hash from each of those payments to "time position verdict", and from "" to the highest position
+    payments:  a hash from each of those payments to "time position verdict",
+               and from "" to the key's "position time tick": the highest, the latest, and its last refresh
     bursts:    a sorted set of bursts as JSON, scored by position
     amounts:   a card's usual amounts
     raised:    followed by a payment, not a key: the alerts that it opened
 
-Numbers stay text where they can, because Lua is slow to print them.
+Numbers stay text where they can, because Lua is slow to print them, and each call that can be spared is.
 """
 
 ADD = """
-local call, prefix, kept, idle = redis.call, ARGV[1], tonumber(ARGV[2]), ARGV[3]
-local cards_at = 6 + 8 * ARGV[4]
-local payments_at = cards_at + ARGV[5]
+local call, match, format = redis.call, string.match, string.format
+local prefix, kept, idle, tick = ARGV[1], tonumber(ARGV[2]), ARGV[3], ARGV[4]
+local reaches, cards_at = cjson.decode(ARGV[5]), 7 + 5 * ARGV[6]
 local positions, known, crowded, nearby, amounts, raised = {}, {}, {}, {}, {}, {}
-local reached, since = {}, {}
+local reached, since, index = {}, {}, 0
 
-for at = 6, cards_at - 1, 8 do
-  local name, payment, time, rest, fewest, from, to, far = unpack(ARGV, at, at + 7)
+for at = 7, cards_at - 1, 5 do
+  local name, payment, text, rest, reach = unpack(ARGV, at, at + 4)
   local entries, payments = prefix .. 'entries:' .. name, prefix .. 'payments:' .. name
   local found = call('HMGET', payments, payment, '')
-  local before, position = reached[name]
+  local head, latest_text, refreshed = match(found[2] or '0 -1 -', '(%d+) (%S+) (%S+)')
+  local latest, time, position = tonumber(latest_text)
+  head = tonumber(head)
   if found[1] then
-    local first
-    first, position = string.match(found[1], '^(%d+) +(%d+) ')
-    if before and tonumber(position) <= before - kept then break end
-    known[#known + 1] = {#positions, found[1]}
-    from, to, time = from + first - time, to + first - time, first
-    reached[name] = math.max(before or 0, position)
+    text, position = match(found[1], '(%d+) +(%d+)')
+    local before = reached[name] or 0
+    if tonumber(position) <= before - kept then break end
+    time, reached[name] = tonumber(text), math.max(before, position)
+    known[#known + 1] = {index, found[1]}
   else
-    -- A server that is short of memory may have evicted the hash alone.
-    if not found[2] then call('DEL', entries) end
-    reached[name] = (found[2] or 0) + 1
+    time, head = tonumber(text), head + 1
     -- Padded, so that entries with one time sort by position.
-    position = string.format('%12d', reached[name])
-    call('HSET', payments, payment, time .. ' ' .. position .. ' ', '', position)
-    call('ZADD', entries, time, '[' .. time .. ',' .. position .. rest)
+    reached[name], position = head, format('%12d', head)
+    local state = position .. ' ' .. (time > latest and text or latest_text) .. ' ' .. tick
+    call('HSET', payments, payment, text .. ' ' .. position, '', state)
+    -- The hash alone may have been evicted. This comes second, as a full server refuses only a script's first write.
+    if head == 1 then call('DEL', entries) end
+    -- One long member turns a set from a packed list, which is small but slow when full, into a skip list.
+    if head % 24 == 0 then rest = rest .. string.rep(' ', 40) end
+    call('ZADD', entries, text, '[' .. text .. ',' .. position .. rest)
   end
-  if not before then
+  if refreshed ~= tick then
     call('PEXPIRE', entries, idle)
     call('PEXPIRE', payments, idle)
   end
-  if call('ZCOUNT', entries, from, to) >= tonumber(fewest) then
-    crowded[#crowded + 1] = #positions
+  local fewest, near, far = unpack(reaches[reach])
+  if fewest <= 1 or head >= fewest and time - near <= latest
+    and call('ZCOUNT', entries, time - near, time + near) >= fewest then
+    crowded[#crowded + 1] = index
     since[name] = math.min(time - far, since[name] or math.huge)
   end
-  positions[#positions + 1] = position
+  if head > kept and time <= latest then
+    local alerts = call('GET', prefix .. 'raised:' .. payment)
+    if alerts then raised[#raised + 1] = {payment, alerts} end
+  end
+  index = index + 1
+  positions[index] = position
 end
 
 for name, time in pairs(since) do
@@ -55,15 +67,10 @@ for name, time in pairs(since) do
   local bursts = call('ZRANGE', prefix .. 'bursts:' .. name, '0', '-1')
   nearby[#nearby + 1] = {name, '[[' .. table.concat(entries, ',') .. '],[' .. table.concat(bursts, ',') .. ']]'}
 end
-for at = cards_at, payments_at - 1 do
+for at = cards_at, #ARGV do
   local key = prefix .. 'amounts:' .. ARGV[at]
   amounts[#amounts + 1] = call('GET', key) or ''
   call('PEXPIRE', key, idle)
-end
-for at = payments_at, #ARGV, 500 do
-  for offset, alerts in ipairs(call('MGET', unpack(ARGV, at, math.min(at + 499, #ARGV)))) do
-    if alerts then raised[#raised + 1] = {at - payments_at + offset - 1, alerts} end
-  end
 end
 return {'[' .. table.concat(positions, ',') .. ']', known, crowded, nearby, amounts, raised}
 """
@@ -91,7 +98,11 @@ section(2, function(name, position)
   local earliest = call('ZRANGE', entries, '0', beyond)
   if #earliest == 0 then return end
   position = tonumber(position)
-  local excess = #earliest - ((call('HGET', payments, '') or math.huge) - position)
+  local excess = #earliest
+  -- A single one can't be both old enough to go and needed by a payment that is not yet judged.
+  if excess > 1 then
+    excess = excess - (string.match(call('HGET', payments, '') or position, '%d+') - position)
+  end
   for _, member in ipairs(earliest) do
     if excess <= 0 then break end
     local entry = cjson.decode(member)
@@ -121,5 +132,5 @@ section(2, function(name, record)
   end
 end)
 
-section(2, function(key, alerts) call('SET', key, alerts, 'PX', idle) end)
+section(2, function(payment, alerts) call('SET', prefix .. 'raised:' .. payment, alerts, 'PX', idle) end)
 """

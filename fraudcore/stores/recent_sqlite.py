@@ -74,37 +74,40 @@ class SqliteRecent:
         self._weight = 0
         self._next_sweep = int(database.get("recent.sweep") or 0)
         self._database = database
-        # Until a table has a row, there is no need to ask it.
+        # Until the table has a row, there is no need to ask it.
         self._any_keys = bool(self._sql.execute("SELECT 1 FROM recent_keys").fetchone())
-        self._any_raised = bool(self._sql.execute("SELECT 1 FROM recent_raised").fetchone())
         database.before_commit(self._flush)
 
-    def add(self, arrivals: Sequence[Arrival], cards: Sequence[str], payments: Sequence[str]) -> Added:
+    def add(self, arrivals: Sequence[Arrival], cards: Sequence[str]) -> Added:
         if self._weight > self._budget:
             self._shrink()
         now, keys, added = self._clock(), self._keys, Added()
         expired, weight = now - self._idle, 0
         reached: dict[str, int] = {}
         since: dict[str, int] = {}
+        doubtful = []
         for index, (name, (fewest, near, far), time, payment, id_, amount, values) in enumerate(arrivals):
             key = keys.get(name)
             if key is None or key.touched <= expired:
                 key = self._open(name, now)
             key.touched, moments = now, key.times
+            late = moments and time <= moments[-1]
             if payment in key.verdicts:
                 time, position = next(entry[:2] for entry in key.entries if entry[PAYMENT] == payment)
                 if position <= reached.get(name, 0) - self.kept:
                     break
-                added.known[index] = time, key.verdicts[payment]
+                late, added.known[index] = True, (time, key.verdicts[payment])
                 reached[name] = max(position, reached.get(name, 0))
             else:
                 reached[name] = key.head = position = key.head + 1
-                at = len(moments) if moments and moments[-1] <= time else bisect_right(moments, time)
+                at = bisect_right(moments, time) if late else len(moments)
                 moments.insert(at, time)
                 key.entries.insert(at, (time, position, payment, id_, amount, values))
                 key.verdicts[payment] = b""
                 weight += _ENTRY_BYTES + 2 * len(payment) + (_values_weight(values) if values else 0)
             added.positions.append(position)
+            if late and key.head > self.kept:
+                doubtful.append(payment)
             if not fewest or (
                 len(moments) >= fewest
                 and moments[-fewest] >= time - near
@@ -118,9 +121,9 @@ class SqliteRecent:
             key = keys[name]
             added.nearby[name] = key.entries[bisect_left(key.times, time) :], list(key.bursts)
         added.amounts = {name: keys[name].amounts for name in cards if name in reached}
-        if self._any_raised:
+        if doubtful:
             query = "SELECT payment, alerts FROM json_each(?) JOIN recent_raised ON payment = value WHERE touched > ?"
-            added.raised = dict(self._sql.execute(query, (orjson.dumps(payments).decode(), expired)))
+            added.raised = dict(self._sql.execute(query, (orjson.dumps(doubtful).decode(), expired)))
         return added
 
     def save(self, changes: Changes) -> None:
@@ -157,7 +160,6 @@ class SqliteRecent:
             weight += len(key.amounts)
         self._weight += weight
         if changes.raised:
-            self._any_raised = True
             rows = [(payment, now, alerts) for payment, alerts in changes.raised.items()]
             self._sql.executemany("INSERT OR REPLACE INTO recent_raised VALUES (?, ?, ?)", rows)
 

@@ -7,6 +7,7 @@ from hashlib import sha1
 from typing import Any
 from urllib.parse import urlsplit
 
+import hiredis
 import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
@@ -19,6 +20,14 @@ _WRONG_URL = (
     "--redis or FRAUDBEAM_REDIS is not a URL like redis://[[USER]:PASSWORD@]HOST[:PORT][/DATABASE], or rediss://… "
     "for TLS; in a password, write / as %2F, ? as %3F and # as %23"
 )
+
+
+class _Packer:
+    """The library's own looks at each argument in Python first, which takes longer than all the rest."""
+
+    def pack(self, command: str, *arguments: Any) -> list[bytes]:
+        words: Any = (*command.split(), *arguments)
+        return [hiredis.pack_command(words)]
 
 
 class RedisClient:
@@ -35,6 +44,7 @@ class RedisClient:
             self._client = redis.Redis.from_url(
                 url,
                 protocol=2,
+                command_packer=_Packer(),
                 socket_timeout=_TIMEOUT_SECONDS,
                 socket_connect_timeout=_TIMEOUT_SECONDS,
                 # Once more, for a pooled connection that a restart has closed. Longer waits are the caller's.
