@@ -13,9 +13,9 @@ from fraudbeam.service.sender import Sender
 from fraudbeam.service.settings import Connection
 from fraudcore.currency import open_converter
 from fraudcore.engine import Engine
-from fraudcore.errors import BadRecord, FraudbeamError, Unavailable
+from fraudcore.errors import FraudbeamError, Unavailable
 from fraudcore.labels import Label
-from fraudcore.messages import MAX_MESSAGE_BYTES, Message, alert_messages, alerts_in, scored_messages
+from fraudcore.messages import Message, alert_messages, alerts_in, scored_messages
 from fraudcore.payments import Payment
 from fraudcore.records import Fields
 from fraudcore.spool import Spool
@@ -74,9 +74,6 @@ class Connected:
         self._spool.check_room()
         self.engine().score(payments)
         scored = scored_messages(payments, self._topics.scored, self._encode_scored)
-        # Kafka would refuse it for ever, and hold up everything behind it.
-        if any(len(message.value) > MAX_MESSAGE_BYTES for message in scored):
-            raise BadRecord(f"once scored, the payment is larger than {MAX_MESSAGE_BYTES} bytes")
         self._spool.append(scored + alert_messages(alerts_in(payments), self._topics.alerts, self._encode_alert))
         return [message.value for message in scored] if self._plain else [orjson.dumps(p.fields) for p in payments]
 

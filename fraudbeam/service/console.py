@@ -40,7 +40,9 @@ def add_console(app: FastAPI, backend: Backend, access: Access) -> None:
     @app.post("/console/names", include_in_schema=False)
     async def stored_names(request: Request) -> Fields:
         text = key_text((await read_object(request)).get("text"), "text")
-        return await backend.query(lambda engine: {"account": account_key(engine, text), "card": card_key(engine, text)})
+        return await backend.query(
+            lambda engine: {"account": account_key(engine, text), "card": card_key(engine, text)}
+        )
 
     @app.post("/console/session", include_in_schema=False)
     async def sign_in(request: Request) -> Response:

@@ -1,5 +1,6 @@
 """From settings to a running service, in either mode."""
 
+import gc
 import logging
 import os
 from functools import partial
@@ -47,4 +48,7 @@ def connected_app(connection: Connection, listen: ListenSettings) -> FastAPI:
 def _app(mode: Mode, listen: ListenSettings) -> FastAPI:
     # The first IBAN loads the banks' registries, which no payment should wait for.
     parse_account(_AN_IBAN)
-    return create_app(Backend(mode), listen)
+    app = create_app(Backend(mode), listen)
+    # Otherwise every full collection walks all that was imported, and stalls the requests in hand.
+    gc.freeze()
+    return app

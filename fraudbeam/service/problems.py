@@ -1,6 +1,9 @@
 """Errors as RFC 9457 problems. None of them repeats what was sent, which could be a card number."""
 
+import logging
+import time
 from collections.abc import Mapping
+from functools import lru_cache
 from http import HTTPStatus
 from typing import Any
 
@@ -12,6 +15,8 @@ from starlette.requests import ClientDisconnect
 
 from fraudcore.card_numbers import replace_card_numbers
 from fraudcore.errors import BadRecord, FraudbeamError
+
+_log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
 _DETAILS = {
@@ -38,6 +43,7 @@ async def _answer(_: Request, error: Exception) -> Response:
         case BadRecord():
             return problem(422 if error.field else 400, str(error), error.field)
         case FraudbeamError():
+            _warn_once(str(error), minute=time.monotonic() // 60)
             return problem(503, str(error), headers={"Retry-After": "1"})
         case RequestValidationError():
             first = error.errors()[0]
@@ -48,3 +54,9 @@ async def _answer(_: Request, error: Exception) -> Response:
         case ClientDisconnect():
             return problem(400, "the connection closed before the body was complete")
     return problem(500, "the service failed; its log has the cause")
+
+
+@lru_cache(maxsize=64)
+def _warn_once(cause: str, minute: float) -> None:
+    """Once for each cause and minute, since an outage fails every request in the same words."""
+    _log.warning("answering 503: %s", replace_card_numbers(cause))

@@ -1,0 +1,185 @@
+"""The service on real Kafka, Cassandra and Redis."""
+
+import itertools
+import os
+import signal
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import httpx
+import psutil
+import pytest
+
+from fraudbeam.stack import KafkaServer, RedisServer, free_port
+from fraudcore.kafka.admin import create_topics
+from fraudcore.settings import RedisSettings, Servers, Topics
+from tests.support.jobs import Deployment, eventually
+from tests.support.service import Service, mixed_cases, payment, replayed, unique, untimed
+
+pytestmark = pytest.mark.servers
+
+# So that a busy machine is not taken for a store that is down.
+PATIENT = "--score-timeout", "60s"
+OUTAGE_SECONDS = 30
+
+
+@pytest.fixture
+def jobs(kafka, topics, cassandra, redis_url, tmp_path):
+    with Deployment(Servers(kafka, topics, cassandra, RedisSettings(redis_url)), tmp_path) as deployment:
+        yield deployment
+
+
+def serve(jobs, *arguments, workers=1):
+    return Service(jobs.folder, "--spool", jobs.folder / "spool", "--workers", workers, *arguments, env=jobs.env)
+
+
+def nowhere():
+    return f"127.0.0.1:{free_port()}"
+
+
+@contextmanager
+def load(service, stem, callers=4):
+    """Gives the responses so far. Each request has a connection of its own, so that every worker gets some."""
+    responses, stop, ids = [], threading.Event(), itertools.count()
+
+    def call():
+        while not stop.wait(0.05):
+            id = next(ids)
+            body = payment(f"{stem}-{id % 8}", id)
+            responses.append(service.http.post("/v1/score", json=body, headers={"Connection": "close"}))
+
+    with ThreadPoolExecutor(callers) as pool:
+        calls = [pool.submit(call) for _ in range(callers)]
+        try:
+            yield responses
+        finally:
+            stop.set()
+        for each in calls:
+            each.result()
+
+
+def test_serve_gives_what_replay_gives_and_a_label_reaches_history(jobs):
+    suffix = unique("")
+    payments = [fields | {"srcAccount": fields["srcAccount"] + suffix} for fields in mixed_cases()]
+    jobs.start("update-history")
+    with serve(jobs, *PATIENT) as service:
+
+        def learned(account):
+            return service.get(f"/v1/accounts/{account}")["account"]["numTransacs"]
+
+        served, usual = [], {}
+        for fields in payments:
+            (scored,) = service.score(fields)
+            served.append(scored)
+            ids = usual.setdefault(scored["srcAccount"], set())
+            ids |= {str(scored["id"])} if scored["score"] <= 0.8 else set()
+            jobs.wait(lambda account=scored["srcAccount"], count=len(ids): learned(account) == count, "history")
+        assert untimed(served) == untimed(replayed(payments, env=jobs.env))
+        assert sorted(map(str, jobs.read(jobs.topics.scored, len(served)))) == sorted(map(str, served))
+        raised = {alert["id"] for scored in served for alert in scored["alerts"]}
+        assert len(raised) >= 3
+        jobs.wait(lambda: {alert["id"] for alert in jobs.read(jobs.topics.alerts)} == raised, "the alerts")
+
+        spike = next(scored for scored in served if scored["score"] > 0.8)
+        account = spike["srcAccount"]
+        service.http.post("/v1/labels", json={"id": spike["id"], "srcAccount": account, "fraud": False})
+        jobs.wait(lambda: learned(account) == len(usual[account]) + 1, "the label")
+
+        jobs.send([{"currency": "USD", "rate": 1.25, "time": 1_772_445_600}], jobs.topics.rates)
+        eventually(lambda: service.http.get("/v1/rates/USD?time=1772445600").is_success, "the rate")
+        assert service.score(payment(unique(), currency="USD"))[0]["amountBase"] == 8
+
+
+def test_with_kafka_stopped_for_30_seconds_every_payment_is_answered_and_recorded_once(cassandra, redis_url, tmp_path):
+    stem = unique()
+    with KafkaServer(tmp_path / "kafka", light=True) as broker:
+        create_topics(broker.settings, Topics(), partitions=4)
+        servers = Servers(broker.settings, Topics(), cassandra, RedisSettings(redis_url))
+        with Deployment(servers, tmp_path) as jobs, serve(jobs, *PATIENT, workers=2) as service:
+            jobs.start("record")
+            with load(service, stem) as responses:
+                jobs.wait(lambda: service.items("/v1/payments", account=f"{stem}-0"), "the record job")
+                broker.stop()
+                before = len(responses)
+                time.sleep(OUTAGE_SECONDS)
+                during = len(responses) - before
+                assert service.get("/readyz") == {"status": "ready", "kafka": "down"}
+                assert service.metric("fraudbeam_spool_bytes") > 0
+                broker.start()
+            assert during > 100
+            assert {response.status_code for response in responses} == {200}
+            assert service.metric("fraudbeam_payments_scored_total") == len(responses)
+
+            def recorded():
+                return [each for n in range(8) for each in service.items("/v1/payments", account=f"{stem}-{n}")]
+
+            jobs.wait(lambda: service.metric("fraudbeam_spool_bytes") == 0, "an empty spool")
+            jobs.catch_up("record")
+            answered = [response.json() for response in responses]
+            assert sorted(recorded(), key=lambda each: each["id"]) == sorted(answered, key=lambda each: each["id"])
+            assert service.stop() == 0
+
+
+def test_a_spool_fills_while_kafka_is_down_from_the_start_and_is_sent_by_fewer_workers_after_kill_9(jobs):
+    account, bulk = unique(), {f"note{n}": "x" * 4000 for n in range(10)}
+    with serve(jobs, *PATIENT, "--kafka", nowhere(), "--spool-size", 1, workers=2) as service:
+        # Kafka may hold a rate for it, so it is not the caller's fault.
+        assert service.http.post("/v1/score", json=payment(account, currency="USD")).status_code == 503
+        bodies = (payment(account, id, **bulk) for id in range(100))
+        posts = (service.http.post("/v1/score", json=body, headers={"Connection": "close"}) for body in bodies)
+        answered = [response.json()["id"] for response in itertools.takewhile(lambda r: r.is_success, posts)]
+        assert 20 < len(answered) < 40
+        eventually(lambda: "spool is full" in service.http.get("/readyz").text, "not to be ready")
+    with serve(jobs, *PATIENT) as service:
+        eventually(lambda: service.metric("fraudbeam_spool_bytes") == 0, "an empty spool")
+        eventually(lambda: service.http.get("/readyz").is_success, "to be ready")
+        service.score(payment(account, 999))
+        assert service.stop() == 0
+    assert sorted(scored["id"] for scored in jobs.read(jobs.topics.scored)) == [*answered, 999]
+
+
+def test_a_store_that_is_down_or_hangs_gives_503_and_no_score(jobs, tmp_path):
+    with (
+        RedisServer(tmp_path / "redis") as redis,
+        serve(jobs, "--redis", redis.url, "--score-timeout", "1s") as service,
+    ):
+        account = unique()
+
+        def statuses(id):
+            scoring = service.http.post("/v1/score", json=payment(account, id))
+            return scoring.status_code, service.http.get("/readyz").status_code, "score" in scoring.json()
+
+        eventually(lambda: statuses(1) == (200, 200, True), "a score")
+        os.kill(redis.processes["redis"].pid, signal.SIGSTOP)
+        assert "did not answer in time" in service.http.post("/v1/score", json=payment(account, 2)).text
+        redis.kill()
+        assert statuses(3) == (503, 503, False)
+        assert service.http.get("/healthz").status_code == 200
+        redis.start()
+        eventually(lambda: statuses(4) == (200, 200, True), "a score again")
+        assert service.stop() == 0
+    assert {scored["id"] for scored in jobs.read(jobs.topics.scored)} - {2} == {1, 4}
+
+
+def test_it_starts_without_cassandra_and_its_workers_end_with_it(jobs):
+    with serve(jobs, *PATIENT, "--cassandra", nowhere(), workers=2) as service:
+        for response in (
+            service.http.post("/v1/score", json=payment("ann")),
+            *map(service.http.get, ("/readyz", "/v1/alerts")),
+        ):
+            assert (response.status_code, response.headers["retry-after"]) == (503, "1")
+            assert "Cassandra" in response.json()["detail"]
+        workers = psutil.Process(service.process.pid).children()
+        service.process.kill()
+        eventually(lambda: all(map(_ended, workers)), "the workers to end")
+        with pytest.raises(httpx.TransportError):
+            service.http.get("/healthz")
+
+
+def _ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
