@@ -1,18 +1,21 @@
 """What both ledgers promise."""
 
-# ruff: noqa: F401, F811 (fixtures are imported by name)
+# ruff: noqa: F401 (fixtures are imported by name)
 import itertools
 import random
 from functools import partial
 
 import pytest
 
+from fraudcore.engine import Engine
 from fraudcore.errors import BadRecord
 from fraudcore.labels import Label
 from fraudcore.limits import MAX_RECORD_BYTES
 from fraudcore.payments import payment_key
+from fraudcore.records import Records
 from fraudcore.stores.ledger import AlertQuery, Page, PaymentQuery, Query
 from fraudcore.times import now
+from tests.support.jobs import CASES
 from tests.support.ledger import START, alert, at, counted, everything, ids, scored
 from tests.support.ledger_stores import empty_session, ledger, ledger_session
 
@@ -125,6 +128,17 @@ def test_the_longest_list_wins_in_any_order(ledger):
     kept = everything(ledger.alerts, AlertQuery(limit=2))
     assert sorted(kept, key=lambda item: item["id"]) == [alert(f"a{n}", 3, 7, account="payer3") for n in range(6)]
     assert ids(ledger.alerts, AlertQuery(account="payer9")) == ids(ledger.alerts, AlertQuery(start=START + 4000)) == []
+
+
+def test_an_endless_burst_is_one_alert():
+    lines = (CASES / "endless-burst.jsonl").read_bytes().splitlines()
+    with Engine.embedded(ledger=True) as engine:
+        for number, line in enumerate(lines):
+            engine.score(engine.parse(Records("case", None, [line], [number], [START])).ok)
+        (kept,) = engine.ledger.alerts(AlertQuery()).items
+        flagged = everything(engine.ledger.payments, PaymentQuery(flagged=True))
+    assert len(flagged) == 35
+    assert len(kept["payments"]) == max(len(payment["alerts"][0]["payments"]) for payment in flagged) > 6
 
 
 def test_versions_of_equal_length_and_time_settle_the_same_in_either_order(ledger):
