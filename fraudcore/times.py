@@ -44,10 +44,10 @@ def format_time(millis: int) -> str:
 
 def _iso(text: str) -> datetime | None:
     # `fromisoformat` takes any character between date and time, so it would read some epoch numbers as dates.
-    if text[4:5] != "-" and len(text) > 8 and text[8] not in "Tt ":
-        return None
-    try:
-        return datetime.fromisoformat(text)
-    except ValueError:
-        tidy = text.strip().upper()
-        return None if tidy == text else _iso(tidy)
+    if text[4:5] == "-" or text[8:9] in "T ":
+        try:
+            return datetime.fromisoformat(text)
+        except ValueError:
+            pass
+    tidy = text.strip().upper()
+    return None if tidy == text else _iso(tidy)

@@ -63,8 +63,15 @@ class Job(Generic[S]):
         sys.exit(run_main(lambda: self.run(flags.load(self.settings_class, args), beam_flags)))
 
     def run(self, settings: S, beam_flags: Sequence[str] = ()) -> int:
-        for ending in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(ending, _stop)
+        """Until SIGTERM or Ctrl-C. Gives the exit status."""
+        handlers = {ending: signal.signal(ending, _stop) for ending in (signal.SIGTERM, signal.SIGINT)}
+        try:
+            return self._run(settings, beam_flags)
+        finally:
+            for ending, handler in handlers.items():
+                signal.signal(ending, handler)
+
+    def _run(self, settings: S, beam_flags: Sequence[str]) -> int:
         options = beam_options(settings.run.runner_config, beam_flags)
         if is_dataflow(options):
             from pipelines.dataflow import prepare

@@ -1,7 +1,8 @@
 """Creating topics, and asking how far a group has come."""
 
+import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import astuple, dataclass
 from typing import Any
 
@@ -10,6 +11,8 @@ from kafka.admin import OffsetSpec
 
 from fraudcore.kafka.clients import connect, translated
 from fraudcore.settings import KafkaSettings, Topics
+
+_COORDINATOR_TRIES = 80
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ def create_topics(
 
 def group_lag(admin: Any, group: str, topics: Iterable[str]) -> Lag:
     """Over `topics` and every other topic that the group has offsets for."""
-    committed = admin.list_group_offsets({group: None})[group]
+    committed = _committed(admin, group)
     names = ({*topics} | {partition.topic for partition in committed}) & set(admin.list_topics())
     partitions = [
         TopicPartition(topic["name"], partition["partition_index"])
@@ -67,3 +70,14 @@ def group_lag(admin: Any, group: str, topics: Iterable[str]) -> Lag:
     done = {key: max(starts[key].offset, committed[key].offset if key in committed else 0) for key in partitions}
     members = admin.describe_groups([group])[group].get("members") or []
     return Lag(len(members), sum(max(ends[key].offset - done[key], 0) for key in partitions))
+
+
+def _committed(admin: Any, group: str) -> Any:
+    # A broker has no coordinator for some seconds after it starts, or after the first question about any group.
+    for _ in range(_COORDINATOR_TRIES):
+        with suppress(
+            errors.CoordinatorNotAvailableError, errors.CoordinatorLoadInProgressError, errors.NotCoordinatorError
+        ):
+            return admin.list_group_offsets({group: None})[group]
+        time.sleep(0.25)
+    return admin.list_group_offsets({group: None})[group]

@@ -52,7 +52,7 @@ def connect(client: Callable[..., Any], settings: KafkaSettings, **config: Any) 
             # The client keeps trying after a refused login or certificate, and reports only that time ran out.
             raise Unavailable(
                 f"Kafka at {settings.servers} did not let us in;"
-                " check --kafka-tls, --kafka-ca-file, --kafka-username and --kafka-password"
+                " check --kafka-tls, --kafka-ca-file, --kafka-cert-file, --kafka-username and --kafka-password"
             ) from None
 
 

@@ -142,6 +142,9 @@ class Subscription:
             self._consumer.subscribe(pattern=f"(?:{names})$", listener=self._membership)
         else:
             self._consumer.subscribe(source.topics, listener=self._membership)
+            # Without metadata in hand, the first assignment would be empty.
+            for topic in source.topics:
+                self._consumer.partitions_for_topic(topic)
 
     def _leave(self) -> None:
         consumer, self._consumer = self._consumer, None

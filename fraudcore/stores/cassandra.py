@@ -137,6 +137,8 @@ class Cassandra:
         try:
             yield
         except NoHostAvailable as error:
+            if not isinstance(error.errors, dict):  # the driver's form when it got in, and then had no node to use
+                raise Unavailable(f"{where} has no live node in the data centre; see --cassandra-datacenter") from None
             raise _no_host(where, list(error.errors.values())) from None
         except (cassandra.RequestValidationException, protocol.RequestValidationException) as error:
             missing = "does not exist" in str(error) or "unconfigured table" in str(error)
@@ -151,6 +153,10 @@ def _no_host(where: str, causes: list[BaseException]) -> FraudbeamError:
         return FraudbeamError(f"{where} refused the login; check --cassandra-username and --cassandra-password")
     if any("CERTIFICATE_VERIFY_FAILED" in str(cause) for cause in causes):
         return FraudbeamError(f"{where} has a certificate that is not trusted for that name; see --cassandra-ca-file")
+    if any(isinstance(cause, ConnectionResetError | ssl.SSLError) or "[SSL" in str(cause) for cause in causes):
+        return Unavailable(
+            f"{where} hung up ({causes[0]}); if it is running, see --cassandra-tls and --cassandra-cert-file"
+        )
     if all(isinstance(cause, OSError) for cause in causes):
         return Unavailable(
             f"{where} refused the connection; start one with `fraudbeam stack up` or set FRAUDBEAM_CASSANDRA"

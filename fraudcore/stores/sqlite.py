@@ -39,10 +39,10 @@ class Database:
             return
         if self._read_only:
             raise FraudbeamError(f"{self.name}: its {store} tables need an upgrade; `fraudbeam replay --db` does that")
+        self.set(f"format.{store}", str(len(steps)))  # first, because it opens the transaction
         for step in steps[version:]:
             for statement in step:
                 self.connection.execute(statement)
-        self.set(f"format.{store}", str(len(steps)))
         self.commit()
 
     def get(self, name: str) -> str | None:
