@@ -14,7 +14,13 @@ from fraudcore.errors import MissingExtra, UsageError
 _EXTRA = ("google-cloud-dataflow-client", "google-cloud-storage", "build", "setuptools")
 _SETUP = """from setuptools import find_packages, setup
 
-setup(name="fraudbeam", version={!r}, install_requires={!r}, packages=find_packages(), package_data={{"": ["*", "*/*"]}})
+setup(
+    name="fraudbeam",
+    version={!r},
+    install_requires={!r},
+    packages=find_packages(),
+    package_data={{"": ["**/*"]}},
+)
 """
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 import shutil
 import signal
 import uuid
@@ -27,6 +28,17 @@ def pytest_configure() -> None:
     # So that a run that is ended from outside still stops its servers.
     for ending in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(ending, signal.default_int_handler)
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport(item):
+    """CI installs the servers and the browser, so there a skip of their tests would hide a fault."""
+    report = yield
+    if os.environ.get("CI") and report.skipped and not hasattr(report, "wasxfail"):
+        reason = report.longrepr[2]
+        if item.get_closest_marker("servers") or re.search("chrom|browser|playwright", reason, re.IGNORECASE):
+            report.outcome, report.longrepr = "failed", f"CI allows no skip of a server or browser test. {reason}"
+    return report
 
 
 def _serve(kind, tmp_path_factory):
@@ -56,9 +68,13 @@ def flink(tmp_path_factory) -> Iterator[FlinkServer]:
 
 
 @pytest.fixture(scope="session")
-def registry_url(tmp_path_factory) -> Iterator[str]:
-    with RegistryServer(tmp_path_factory.mktemp("registry"), light=True) as server:
-        yield server.url
+def registry_server(tmp_path_factory) -> Iterator[RegistryServer]:
+    yield from _serve(RegistryServer, tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def registry_url(registry_server) -> str:
+    return registry_server.url
 
 
 @pytest.fixture(scope="session")
