@@ -45,6 +45,8 @@ def java(heap: str, light: bool) -> list[str]:
         raise FraudbeamError(f"the local servers need Java {_OLDEST}, and there is no `java` {where}; {_INSTALL}")
     _check_version(program)
     common = [f"-Xmx{heap}", "-XX:+ExitOnOutOfMemoryError", "-Djava.net.preferIPv4Stack=true"]
+    # Making the shared file takes the JVM out of its folder for a moment, and `Process` knows it by its folder.
+    common.append("-XX:+PerfDisableSharedMem")
     return [program, *common, *(_LIGHT if light else ())]
 
 
