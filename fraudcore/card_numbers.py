@@ -65,8 +65,9 @@ def replace_card_numbers(text: str, replacement: Callable[[str], str] = last_fou
         if iban_end := _end_of_iban(text, start):
             position = iban_end
         elif not _in_digest(text, start, end):
-            # The search goes on inside the replacement: its four digits may start a number with those that follow.
             text = text[:start] + replacement(digits) + text[end:]
+            # The change may undo a digest just before it, and its four digits may start a number with the next ones.
+            position = max(start - 2 * _SHORTEST_DIGEST, 0)
     return text
 
 

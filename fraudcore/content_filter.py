@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
+from fraudcore.accounts import parse_account
 from fraudcore.card_key import choose_key
 from fraudcore.card_numbers import digits_of, is_card_number, replace_card_numbers
 from fraudcore.errors import BadRecord
@@ -81,6 +82,8 @@ class ContentFilter:
 
     def account_name(self, text: str) -> str:
         """The name that an account is stored under. It differs from `text` only if that holds a card number."""
+        if parse_account(text).country:
+            return text
         digits = digits_of(text)
         return self._alias(digits) if digits and is_card_number(digits) else replace_card_numbers(text, self._alias)
 
@@ -92,31 +95,28 @@ class ContentFilter:
         if type(fields.get("card")) is dict:
             holder = fields["card"]
             name = next((name for name in holder if spelling(str(name)) in _NUMBER_FIELDS), "number")
-        card, given = holder.get(name), fields.get("cardHash")
-        if _present(card):
-            shown, made, masked = self._card(key_text(card, "card"))
+        made, binding = None, False
+        if _present(card := holder.get(name)):
+            shown, made, binding = self._card(key_text(card, "card"))
             if shown is not None:
                 holder[name] = shown
-            # With no key, only a hash beside a full number is known not to be ours.
-            if not _present(given) or not (masked or (made is None and shown is None)):
-                if made is None:
-                    fields.pop("cardHash", None)
-                else:
-                    fields["cardHash"] = made
-                return
-        if not _present(given):
+        if not binding and _present(fields.get("cardHash")):
+            given = key_text(fields["cardHash"], "cardHash")
+            made = given if replace_card_numbers(given) == given else self.card_hash(given)
+        if made is None:
             fields.pop("cardHash", None)
-        elif replace_card_numbers(text := key_text(given, "cardHash")) == text:
-            fields["cardHash"] = text
         else:
-            fields["cardHash"] = self.card_hash(text)
+            fields["cardHash"] = made
 
     def _read_card(self, text: str) -> tuple[str | None, str | None, bool]:
-        """What to show if not `text`, its hash, and whether it is masked already."""
+        """What to show if not `text`, its hash, and whether that overrules an input `cardHash`."""
         digits = digits_of(text) or ""
         shown = digits[-4:] if len(digits) >= SHORTEST_IN_CARD_FIELD else replace_card_numbers(text)
         made = None if self._key is None else self.card_hash(text)
-        return (None, made, bool(_MASKED.fullmatch(text))) if shown == text else (shown, made, False)
+        if shown != text:
+            return shown, made, True
+        # Beside a mask, the input hash is all that is left of the number. With no key, we have none better.
+        return None, made, made is not None and not _MASKED.fullmatch(text)
 
 
 def _present(value: object) -> bool:

@@ -14,7 +14,8 @@ from fraudcore.records import Fields
 from fraudcore.times import parse_time
 
 _LONG = range(-(2**63), 2**63)
-_PYTHON_TYPES = {"string": str, "double": float, "boolean": bool}
+_BRANCHES = {type(None): "null", bool: "boolean", int: "long", float: "double", str: "string"}
+_PYTHON_TYPES = {branch: kind for kind, branch in _BRANCHES.items()}
 
 
 class _Misfit(Exception):
@@ -94,10 +95,12 @@ def _time(value: object) -> object:
     return _of_type(parse_time(value), int)
 
 
-def _boxed(value: object) -> object:
-    if value is None or type(value) in (str, float, bool) or (type(value) is int and value in _LONG):
-        return value
-    return {"json": orjson.dumps(value).decode()}
+def _boxed(value: object) -> tuple[str, object]:
+    """With its branch of the union named, which saves fastavro trying each in turn."""
+    branch = _BRANCHES.get(type(value))
+    if branch and (branch != "long" or value in _LONG):
+        return branch, value
+    return "fraudbeam.Json", {"json": orjson.dumps(value).decode()}
 
 
 def _unboxed(value: Any) -> Any:

@@ -19,6 +19,7 @@ from tests.support.cards import card_numbers, with_check_digit
         pytest.param("order 2026 5555 5555 5555 4444", "order 2026 ****4444", id="a number before it"),
         pytest.param("%B4111111111111111^DOE/J", "%B****1111^DOE/J", id="a magnetic stripe"),
         pytest.param("1,4111111111111111,5555555555554444", "1,****1111,****4444", id="two in a CSV line"),
+        pytest.param("378282246310005abcdef4111 1111 1111 1111", "****0005abcdef****1111", id="no digest after all"),
         pytest.param("\uff14" + "\uff11" * 15, "****1111", id="full-width digits"),
         pytest.param("DE89 3704 0044 0532 0130 00 4111111111111111", "DE89 3704 0044 0532 0130 00 ****1111", id="IBAN"),
     ],
