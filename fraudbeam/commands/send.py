@@ -36,7 +36,7 @@ class _Tally:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="JSON Lines, JSON, CSV or TSV; - is standard input")
-    parser.add_argument("--topic", help="where to publish (the transactions topic)")
+    parser.add_argument("--topic", type=_topic, help="where to publish (the transactions topic)")
     parser.add_argument("--rate", type=_rate, help="the most records a second (no limit)")
     add_flags(parser, FileSettings, KafkaSettings, Topics, WireSettings)
 
@@ -82,6 +82,16 @@ def _flush(publisher: "Publisher", records: Records, tally: _Tally) -> None:
             raise
         place = f"{records.source} line {records.positions[0]}"
         raise Unavailable(f"{error}; the {tally.sent:,} records before {place} were sent") from None
+
+
+def _topic(text: str) -> str:
+    from kafka.util import ensure_valid_topic_name
+
+    try:
+        ensure_valid_topic_name(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    return text
 
 
 def _rate(text: str) -> float:

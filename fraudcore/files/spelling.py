@@ -25,7 +25,9 @@ NUMBERS = ("amount", "amountBase", "rate", "score", "fraudProbability", "timeToS
 TIMES = ("time", "labelTime")
 _STRUCTURED = ("flagged", "alerts", "reasons")
 # Three decimals are left out: they may be a group of thousands.
-_PLAIN_NUMBERS = re.compile(r"(?:-?[0-9]{1,20}+(?:\.(?:[0-9]{4,20}+|[0-9]{1,2}+))?+\n)*+")
+_PLAIN_NUMBERS = {
+    mark: re.compile(rf"(?:-?[0-9]{{1,20}}+(?:[{mark}](?:[0-9]{{4,20}}+|[0-9]{{1,2}}+))?+\n)*+") for mark in ".,"
+}
 _EPOCH_TIMES = re.compile(r"(?:1[0-9]{9}(?:[0-9]{3}|\.[0-9]+)?+\n)*+")
 _DOTTED_DATE = re.compile(r"\d+\. ?\d+\.")
 _SPELT = (*NUMBERS, *TIMES, *_STRUCTURED)
@@ -75,10 +77,17 @@ class Speller:
                 return all(map(datetime.fromisoformat, texts))
             except ValueError:
                 return _EPOCH_TIMES.fullmatch("\n".join(texts) + "\n") is not None
-        if name in NUMBERS and self._settings.decimal != "," and _PLAIN_NUMBERS.fullmatch("\n".join(texts) + "\n"):
-            sheet.columns[name] = list(map(float, texts))
-            return True
-        return False
+        if name not in NUMBERS:
+            return False
+        joined = "\n".join(texts) + "\n"
+        mark = self._settings.decimal or ("," if "," in joined else ".")
+        if not _PLAIN_NUMBERS[mark].fullmatch(joined):
+            return False
+        if mark == ",":
+            self._shown[name].add(",")
+            texts = joined.replace(",", ".").split()
+        sheet.columns[name] = list(map(float, texts))
+        return True
 
     def _spell(self, fields: Fields, name: str, line: int, usual_mark: str | None) -> None:
         text = fields.get(name)

@@ -20,6 +20,7 @@ from fraudcore.limits import MAX_RECORD_BYTES
 from fraudcore.records import Value
 
 _PADDING = " \t\xa0"
+_MOST_LINES = 1000  # in one record
 _DIGIT = re.compile(rb"\d")
 
 
@@ -112,7 +113,7 @@ class Table:
         if b'"' not in first or not self._is_open(first):
             return 1
         lines, size = [first], len(first)
-        for _, line in islice(self._waiting, 1, None):
+        for _, line in islice(self._waiting, 1, _MOST_LINES):
             if isinstance(line, BadRecord) or (size := size + len(line) + 1) > MAX_RECORD_BYTES:
                 break
             lines.append(line)
@@ -125,7 +126,7 @@ class Table:
                     break
                 return len(lines)
         else:
-            if not ended:
+            if not ended and len(lines) < _MOST_LINES:
                 return 0
         raise too_large() if size > MAX_RECORD_BYTES else BadRecord("a quote is opened and never closed")
 

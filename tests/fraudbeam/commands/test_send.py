@@ -79,3 +79,9 @@ def test_avro(send, kafka, topics, registry_url, tmp_path, capsys):
     (record,) = published(kafka, topics.transactions)
     fields = codec(WireSettings("avro", registry=registry_url), "payment", topics.transactions).decode(record.value)
     assert (record.key, record.value[0], fields["id"], fields["amount"]) == (b"a", 0, 1, 2.5)
+
+
+@pytest.mark.parametrize("wrong", [("--topic", "two words"), ("--rate", "0")])
+def test_a_wrong_flag_is_a_wrong_call(send, wrong):
+    with pytest.raises(SystemExit, match="2"):
+        send(CASES / "redelivered.jsonl", *wrong)

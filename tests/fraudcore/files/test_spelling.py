@@ -145,3 +145,8 @@ def test_unreadable_times_are_warned_of_once(text, caplog):
 def test_a_table_with_no_time_column_is_warned_of(caplog):
     values("id,When,srcAccount,dstAccount,amount\n1,2026-03-14,a,b,5")
     assert "--column time=HEADER" in caplog.text
+
+
+@given(st.lists(st.sampled_from(["7", "2,5", "0,1234", "1.234", "1,234", "-3,00", "x"]), min_size=1, max_size=8))
+def test_a_column_done_in_one_go_reads_as_one_done_cell_by_cell(cells):
+    assert column("amount", cells, 1) == column("amount", cells, 45) == column("amount", cells)
