@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 _SEPARATORS = re.compile(r"[\s-]+")
 _IBAN_SHAPE = re.compile(r"[A-Za-z]{2}[0-9]{2}[A-Za-z0-9]{11,30}")
+_BANK_DIGITS = {"IR": 3}  # schwifty knows this format, but not where its bank code is
 
 
 class Account(NamedTuple):
@@ -35,7 +36,7 @@ def _iban(text: str) -> Account | None:
     from schwifty import IBAN, exceptions
 
     try:
-        return Account(text, text[:2], IBAN(text).bank_code or None)
+        return Account(text, text[:2], IBAN(text).bank_code or text[4 : 4 + _BANK_DIGITS.get(text[:2], 0)] or None)
     except exceptions.InvalidChecksumDigits:
         return Account(text, text[:2], None, bad_checksum=True)
     except exceptions.SchwiftyException:

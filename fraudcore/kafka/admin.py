@@ -56,7 +56,7 @@ def create_topics(
 
 def group_lag(admin: Any, group: str, topics: Iterable[str]) -> Lag:
     """Over `topics` and every other topic that the group has offsets for."""
-    committed = _committed(admin, group)
+    committed = committed_offsets(admin, group)
     names = ({*topics} | {partition.topic for partition in committed}) & set(admin.list_topics())
     partitions = [
         TopicPartition(topic["name"], partition["partition_index"])
@@ -72,7 +72,7 @@ def group_lag(admin: Any, group: str, topics: Iterable[str]) -> Lag:
     return Lag(len(members), sum(max(ends[key].offset - done[key], 0) for key in partitions))
 
 
-def _committed(admin: Any, group: str) -> Any:
+def committed_offsets(admin: Any, group: str) -> Any:
     # A broker has no coordinator for some seconds after it starts, or after the first question about any group.
     for _ in range(_COORDINATOR_TRIES):
         with suppress(

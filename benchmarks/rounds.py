@@ -1,0 +1,37 @@
+"""Alternating rounds, and how their figures are printed."""
+
+import sys
+from collections.abc import Callable, Mapping
+from statistics import median
+
+Figures = dict[str, float]
+"""One run's measurements, by their unit."""
+
+
+def alternate(title: str, contenders: Mapping[str, Callable[[], Figures]], rounds: int) -> dict[str, Figures]:
+    """Runs each contender once a round, prints a table of medians and ranges, and gives the medians."""
+    runs: dict[str, list[Figures]] = {name: [] for name in contenders}
+    for number in range(1, rounds + 1):
+        for name, run in contenders.items():
+            runs[name].append(run())
+            shown = ", ".join(f"{_number(value)} {unit}" for unit, value in runs[name][-1].items())
+            print(f"round {number}: {name}: {shown}", file=sys.stderr, flush=True)
+    units = list(next(iter(runs.values()))[0])
+    print(f"\n| {title} | {' | '.join(units)} |\n|{'---|' * (len(units) + 1)}")
+    for name, each in runs.items():
+        print(f"| {name} | {' | '.join(_spread([run[unit] for run in each]) for unit in units)} |")
+    print(flush=True)
+    return {name: {unit: median(run[unit] for run in each) for unit in units} for name, each in runs.items()}
+
+
+def verdict(what: str, ratio: float, *, at_least: float = 0, at_most: float = float("inf")) -> None:
+    target = f"at least {at_least:.2g}" if at_least else f"at most {at_most:.2g}"
+    print(f"- {what}: {ratio:.2f} ({target}: {'met' if at_least <= ratio <= at_most else 'MISSED'})", flush=True)
+
+
+def _spread(values: list[float]) -> str:
+    return f"{_number(median(values))} ({_number(min(values))} to {_number(max(values))})"
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.1f}"

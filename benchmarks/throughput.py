@@ -1,0 +1,141 @@
+"""How fast each contender works off a backlog. Start-up and the first tenth are left out, for all alike."""
+
+import itertools
+import math
+import sys
+import time
+import uuid
+from collections.abc import Callable, Iterable
+from functools import partial
+
+from kafka import TopicPartition
+from kafka.admin import OffsetSpec
+
+from benchmarks import contenders
+from benchmarks.bench import PARTITIONS, Bench, Run
+from benchmarks.peers.tables import scored
+from benchmarks.rounds import Figures, alternate, verdict
+from benchmarks.workloads import Workload
+from fraudcore.history import History
+from fraudcore.kafka.admin import committed_offsets
+from fraudcore.payments import parse_payment
+from fraudcore.records import Fields
+
+RATE = "payments/s"
+# Enough for each contender to work for several seconds.
+_BATCHED, _ONE_BY_ONE = 100_000, 8000
+
+
+def scoring(bench: Bench, workload: Workload, rounds: int) -> None:
+    run = partial(_score, bench, workload)
+    entrants = {
+        "fraudbeam": partial(run, contenders.SCORE, _BATCHED),
+        "fraudbeam, rules on": partial(run, contenders.SCORE_WITH_RULES, _BATCHED),
+        "fraudbeam on Flink": partial(run, contenders.SCORE_ON_FLINK, _BATCHED),
+        "Quix Streams": partial(run, contenders.QUIX_SCORE, _ONE_BY_ONE),
+        "plain Beam": partial(run, contenders.PLAIN_BEAM, _ONE_BY_ONE),
+        "Quix Streams, local state": partial(run, contenders.QUIX_LOCAL, _BATCHED // 2),
+    }
+    rate = {name: found[RATE] for name, found in alternate(f"Scoring: {workload.name}", entrants, rounds).items()}
+    for peer in ("Quix Streams", "plain Beam"):
+        verdict(f"fraudbeam / {peer}", rate["fraudbeam"] / rate[peer], at_least=8)
+    verdict("rules on / rules off", rate["fraudbeam, rules on"] / rate["fraudbeam"], at_least=0.7)
+    verdict("Flink / embedded", rate["fraudbeam on Flink"] / rate["fraudbeam"], at_least=0.6)
+
+
+def updating(bench: Bench, workload: Workload, rounds: int) -> None:
+    entrants = {
+        "fraudbeam": partial(_update, bench, workload, contenders.UPDATE_HISTORY, _BATCHED // 2),
+        "Quix Streams": partial(_update, bench, workload, contenders.QUIX_UPDATE_HISTORY, _ONE_BY_ONE // 2),
+    }
+    found = alternate(f"Updating history: {workload.name}", entrants, rounds)
+    verdict("fraudbeam / Quix Streams", found["fraudbeam"][RATE] / found["Quix Streams"][RATE], at_least=5)
+
+
+def hot_account(bench: Bench, workload: Workload, rounds: int) -> None:
+    entrants = {
+        "scoring": partial(_score, bench, workload, contenders.SCORE, _BATCHED),
+        "scoring, rules on": partial(_score, bench, workload, contenders.SCORE_WITH_RULES, _BATCHED // 2),
+        "updating history": partial(_update, bench, workload, contenders.UPDATE_HISTORY, _BATCHED // 2),
+    }
+    alternate("One account has half of the payments", entrants, rounds)
+
+
+def tenfold(bench: Bench, workload: Workload, rounds: int) -> None:
+    entrants = {f"{n:,} payments": partial(_score, bench, workload, contenders.SCORE, n) for n in (70_000, 700_000)}
+    small, large = alternate(f"Ten times the input: {workload.name}", entrants, rounds).values()
+    verdict("time a payment, large / small", small[RATE] / large[RATE], at_most=1.2)
+    verdict("memory, large / small", large["peak MiB"] / small["peak MiB"], at_most=1.2)
+
+
+def numbered(workload: Workload, count: int) -> list[Fields]:
+    """With ids that no earlier run has used."""
+    run = uuid.uuid4().hex[:6]
+    return [{"id": f"{run}-{number}", **each} for number, each in zip(range(count), workload.payments(), strict=False)]
+
+
+def check_scores(bench: Bench, workload: Workload, sent: list[Fields], results: Iterable[Fields], own: bool) -> None:
+    """Against scores worked out here. With `own`, the contender learns as it goes, from no history."""
+    payments = [parse_payment(dict(fields), 0) for fields in sent]
+    history = History.needed_by(payments)
+    if not own:
+        bench.tables(workload).fill(history)
+    expected = {}
+    for payment in payments:
+        expected[payment.fields["id"]] = scored(payment, history)["score"]
+        if own and payment.score <= 0.8:
+            history.add(payment)
+    if {fields["id"]: fields["score"] for fields in results} != expected:
+        sys.exit("a contender's scores are wrong, or some are missing")
+
+
+def _score(bench: Bench, workload: Workload, command: list[str], count: int) -> Figures:
+    topics, payments = bench.new_topics(), numbered(workload, count)
+    bench.fill(topics.transactions, payments)
+    ends = {TopicPartition(topics.scored, number): OffsetSpec.LATEST for number in range(PARTITIONS)}
+    with bench.running(command, workload, topics) as run:
+        figures = _follow(run, count, lambda: sum(e.offset for e in bench.admin.list_partition_offsets(ends).values()))
+    check_scores(bench, workload, payments, bench.read(topics.scored), own=command == contenders.QUIX_LOCAL)
+    bench.drop(topics)
+    return figures
+
+
+def _update(bench: Bench, workload: Workload, command: list[str], count: int) -> Figures:
+    topics, tables = bench.new_topics(), bench.tables(workload)
+    payments = [parse_payment(fields, 0) for fields in numbered(workload, count)]
+    expected, stored = History.needed_by(payments), History.needed_by(payments)
+    tables.fill(expected)
+    bench.fill(topics.scored, (scored(payment, expected) for payment in payments))
+    for payment in payments:
+        if payment.score <= 0.8:
+            expected.add(payment)
+    with bench.running(command, workload, topics) as run:
+        figures = _follow(run, count, partial(_committed, bench, f"{run.group_prefix}-update-history", topics.scored))
+    tables.fill(stored)
+    for table, right in zip(stored.tables(), expected.tables(), strict=True):
+        totals = zip(itertools.chain(*table.values()), itertools.chain(*right.values()), strict=True)
+        if not all(itertools.starmap(math.isclose, totals)):
+            sys.exit("a contender's totals are wrong")
+    bench.drop(topics)
+    return figures
+
+
+def _committed(bench: Bench, group: str, topic: str) -> int:
+    offsets = committed_offsets(bench.admin, group)
+    return sum(position.offset for partition, position in offsets.items() if partition.topic == topic)
+
+
+def _follow(run: Run, count: int, progress: Callable[[], int]) -> Figures:
+    first, peak = None, 0.0
+    for _ in run.ticks(0.1):
+        done, now = progress(), time.perf_counter()
+        if done < count / 10:
+            continue
+        first = first or (done, now, run.cpu_seconds())
+        peak = max(peak, run.mebibytes())
+        if done >= count:
+            break
+    if first is None or first[0] == done:
+        sys.exit("a run was over too soon to be measured")
+    measured, seconds, cpu = done - first[0], now - first[1], run.cpu_seconds() - first[2]
+    return {RATE: measured / seconds, "CPU µs each": cpu / measured * 1e6, "peak MiB": peak}
