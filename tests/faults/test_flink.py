@@ -22,6 +22,12 @@ def spread_over_two_workers(deployment):
     deployment.wait(lambda: members() == [2, 2], "each job to read with two workers")
 
 
+def reading_workers(deployment, flink):
+    port = int(deployment.servers.kafka.servers.rpartition(":")[2])
+    connections = psutil.net_connections()
+    return sorted({each.pid for each in connections if each.raddr and each.raddr.port == port} & {*flink.worker_pids()})
+
+
 def test_the_task_manager_and_a_worker_are_killed(deployment, flink):
     with jobs_on(flink, deployment) as jobs:
         assert jobs.keys() == {"fraudbeam-score", "fraudbeam-update-history"}
@@ -33,7 +39,7 @@ def test_the_task_manager_and_a_worker_are_killed(deployment, flink):
                 flink.processes["task-manager"].kill()
                 flink.start()
                 traffic.progress()
-                os.kill(traffic.rng.choice(flink.worker_pids()), signal.SIGKILL)
+                os.kill(traffic.rng.choice(reading_workers(deployment, flink)), signal.SIGKILL)
             traffic.progress()
         traffic.check()
         assert live_jobs(flink) == jobs
@@ -57,7 +63,7 @@ def test_steady_load_with_idle_spells(deployment, flink):
     with jobs_on(flink, deployment) as jobs:
         with Traffic(deployment) as traffic:
             spread_over_two_workers(deployment)
-            workers = flink.worker_pids()
+            workers = reading_workers(deployment, flink)
             for _ in range(spells):
                 traffic.flowing.set()
                 traffic.progress()
@@ -71,7 +77,7 @@ def test_steady_load_with_idle_spells(deployment, flink):
                 processes = [*workers, flink.processes["task-manager"].pid]
                 memory.append([psutil.Process(pid).memory_info().rss >> 20 for pid in processes])
         traffic.check()
-        assert flink.worker_pids() == workers, "a job was restarted"
+        assert reading_workers(deployment, flink) == workers, "a job was restarted"
     print(f"checkpoint bytes {sizes}; MiB of each worker and the task manager {memory}")
     assert max(sizes) <= 1.1 * sizes[0]
     if LONG:
