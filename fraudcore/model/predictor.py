@@ -1,6 +1,7 @@
 """The model at work: a probability and its reasons for every payment."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -28,7 +29,8 @@ class ModelPredictor:
     def predict(self, payments: Sequence[Payment]) -> None:
         if not payments:
             return
-        rows = np.array(self._extractor.rows(payments), np.float64)
+        numbers = chain.from_iterable(self._extractor.rows(payments))
+        rows = np.fromiter(numbers, np.float64, len(payments) * len(FEATURES)).reshape(len(payments), -1)
         probabilities, contributions = self._forest.explain(rows)
         top = np.argsort(-np.abs(contributions), axis=1, kind="stable")[:, :_REASONS]
         values, shares = (

@@ -24,7 +24,7 @@ _FORMAT = [
 ]
 _TABLES = ("FeatureAccounts", "FeatureDestinations", "FeaturePayments", "FeatureLabels")
 _MOST_IN_MEMORY = 60_000  # about 200 MB if every one is full
-_SWEEP_EVERY = 7 * DAY_MILLIS
+_SWEEP_EVERY = 14 * DAY_MILLIS
 _CLOCK_PAYMENTS = 1001
 
 
@@ -41,11 +41,12 @@ class SqliteFeatures:
         self._destinations: dict[str, Destination] = {}
         self._unsaved_trails: set[str] = set()
         self._unsaved_destinations: set[str] = set()
-        self._since_sweep = 0
+        self._until_sweep = 0
 
     def recall(self, payments: Sequence[Payment]) -> Memory:
         if len(self._trails) + len(self._destinations) > _MOST_IN_MEMORY:
-            self._unload()
+            self._flush()
+            self._trails, self._destinations = {}, {}
         if missing := {payment.src for payment in payments if payment.src not in self._trails}:
             stored = dict(self._find("account, trail", "FeatureAccounts ON account", missing))
             self._trails.update((name, new_trail(stored.get(name, b""))) for name in missing)
@@ -63,9 +64,9 @@ class SqliteFeatures:
         self._store(memory.added_labels)
         self._unsaved_trails.update([payment.src for payment in added])
         self._unsaved_destinations.update([payment.dst for payment in added])
-        self._since_sweep += len(added)
-        if self._since_sweep >= _CLOCK_PAYMENTS:
-            self._since_sweep = 0
+        self._until_sweep -= len(added)
+        if self._until_sweep < 0:
+            self._until_sweep = _CLOCK_PAYMENTS
             self._sweep()
 
     def label(self, labels: Sequence[Label]) -> None:
@@ -119,18 +120,14 @@ class SqliteFeatures:
         )
         self._unsaved_trails, self._unsaved_destinations = set(), set()
 
-    def _unload(self) -> None:
-        self._flush()
-        self._trails, self._destinations = {}, {}
-
     def _sweep(self) -> None:
         """Drop what is too old for any feature. The clock is a median, which a few wrong dates can't move."""
         latest = "SELECT time FROM FeaturePayments ORDER BY rowid DESC LIMIT ?"
-        median = f"SELECT time FROM ({latest}) ORDER BY time LIMIT 1 OFFSET ?"
-        (clock,) = self._sql.execute(median, (_CLOCK_PAYMENTS, _CLOCK_PAYMENTS // 2)).fetchone()
+        median = f"SELECT time FROM ({latest}) ORDER BY time DESC LIMIT 1 OFFSET ?"
+        (clock,) = self._sql.execute(median, (_CLOCK_PAYMENTS, _CLOCK_PAYMENTS // 2)).fetchone() or (0,)
         if abs(clock - int(self._database.get("features.swept") or 0)) < _SWEEP_EVERY:
             return
-        self._unload()
+        self._flush()
         for table in _TABLES:
             self._sql.execute(f"DELETE FROM {table} WHERE time < ?", (clock - self._kept_days * DAY_MILLIS,))
         self._database.set("features.swept", str(clock))

@@ -1,0 +1,149 @@
+import gzip
+import re
+from itertools import islice
+from pathlib import Path
+
+import orjson
+import pytest
+from sklearn.metrics import average_precision_score, roc_auc_score
+
+from fraudbeam.cli import main
+from fraudcore.engine import Engine, EngineSettings
+from fraudcore.model import ModelSettings
+from tests.support.model import DELAY, at, labelled_payments, model_file, records, save
+
+DATA = Path(__file__).parents[3].parent / "shared" / "data"
+
+
+def payment(id_, day, amount, fraud, account="alice", **others):
+    fields = {"id": id_, "time": at(day), "srcAccount": account, "dstAccount": "shop", "amount": amount}
+    return {**fields, "fraud": fraud, **others}
+
+
+HABIT = [payment(f"habit-{n}", n / 10, 10, False) for n in range(10)]
+TWO_DAYS = [
+    payment(1, 1.1, 100, True),
+    payment(1, 1.1, 100, True),
+    payment(2, 1.2, 200, False),
+    payment(3, 1.3, 9, True),
+    payment(4, 1.4, 300, None),
+    payment(5, 1.5, 8, True, status="rejected"),
+    *(payment(f"burst-{n}", 2 + n / 86_400, 2, True, "bob") for n in range(7)),
+]
+
+
+@pytest.fixture
+def backtest(tmp_path, capsys):
+    def run(rows, *flags, status=0):
+        assert main(["backtest", save(tmp_path / "in.jsonl", rows), *map(str, flags)]) == status
+        out, err = capsys.readouterr()
+        return orjson.loads(out) if "--json" in flags else out + err
+
+    return run
+
+
+def test_figures_that_can_be_counted_by_hand(backtest):
+    report = backtest([*HABIT, *TWO_DAYS, payment(9, 3, 500, True)], "--from=2026-01-02", "--to=2026-01-03", "--json")
+    assert [report[key] for key in ("days", "payments", "labelled", "frauds", "fraudMoney")] == [2, 12, 11, 10, 123]
+    assert "1 payments have no label" in report["warnings"][0]
+    (variant,) = report["variants"]
+    keys = "flagged", "alertsPerDay", "precision", "recall", "moneyCaught", "moneyMissed"
+    in_force = next(row for row in variant["scores"][0]["byThreshold"] if row["inForce"])
+    assert [in_force[key] for key in keys] == [3, 1.5, 0.5, 0.1, 100, 23]
+    assert {row["rule"]: [row[key] for key in keys] for row in variant["byRule"]} == {
+        "card-velocity": [0, 0, None, 0, 0, 123],
+        "payment-burst": [2, 0.5, 1, 0.2, 4, 119],
+    }
+    assert [variant["overall"][key] for key in keys] == [5, 2.5, 0.75, 0.3, 104, 19]
+    assert (variant["byDay"]["flagged"], variant["byDay"]["caught"]) == ([3, 2], [1, 2])
+
+
+def test_a_model_is_measured_after_its_labels_were_known_on_what_the_engine_gives(backtest, tmp_path):
+    rows, model = labelled_payments(), model_file(tmp_path)
+    report = backtest(rows, "--model", "none", "--model", model, "--json")
+    with Engine.embedded(EngineSettings(model=ModelSettings(model, label_delay=DELAY))) as engine:
+        engine.score(payments := engine.parse(records(rows)).ok)
+    tested = [p.fields for p in payments if p.time >= at(42)]
+
+    assert (report["from"], report["payments"], report["warnings"]) == ("2026-02-12", len(tested), [])
+    for variant, field in zip(report["variants"], ["score", "fraudProbability"], strict=True):
+        pair = [row["fraud"] for row in tested], [row[field] for row in tested]
+        assert variant["auc"] == pytest.approx(roc_auc_score(*pair))
+        assert variant["averagePrecision"] == pytest.approx(average_precision_score(*pair))
+    assert report["variants"][1]["averagePrecision"] > report["variants"][0]["averagePrecision"] + 0.3
+
+
+def test_measuring_a_model_on_its_own_training_days_is_warned_of(backtest, tmp_path):
+    assert "too good" in backtest(HABIT, "--model", model_file(tmp_path), "--from", "2026-01-01")
+
+
+def test_the_handbooks_protocol_takes_a_week_without_known_victims(backtest):
+    rows = [payment(0, 0, 1, True, "old"), payment(1, 1, 1, True)]
+    rows += [payment(n, 10 + n, 1, n == 6, account) for n in range(2, 14) for account in ("alice", "old")]
+    report = backtest(rows, "--protocol", "handbook", "--from", "2026-01-16", "--json")
+    assert (report["to"], report["payments"], report["dropped"]) == ("2026-01-22", 7, 7)
+
+
+def test_two_rule_files_side_by_side(backtest, tmp_path):
+    rules = tmp_path / "strict.toml"
+    rules.write_text('[[rule]]\nname = "pair"\nkey = "srcAccount"\nwindow = "session"\ngap = "5s"\nat_least = 2\n')
+    text = backtest(HABIT + TWO_DAYS, "--rules", "default", "--rules", rules)
+    assert re.search(r"^A: payment-burst +2 ", text, re.MULTILINE)
+    assert re.search(r"^B: pair +6 ", text, re.MULTILINE)
+    assert text.count("by threshold") == 1
+
+
+def test_an_unlabelled_file_gives_volumes(backtest, tmp_path):
+    rows = [{**row, "fraud": ""} for row in HABIT + TWO_DAYS]
+    (variant,) = backtest(rows, "--json")["variants"]
+    assert (variant["auc"], variant["overall"]["precision"], variant["overall"]["flagged"]) == (None, None, 5)
+    text = backtest(rows, "-o", tmp_path / "page.html")
+    assert "Alerts a day" in text
+    assert "Precision" not in text
+    assert "Alerts by threshold" in (tmp_path / "page.html").read_text()
+
+
+@pytest.mark.parametrize("rows", [HABIT[:1], HABIT, TWO_DAYS[-3:]], ids=["one payment", "no fraud", "only frauds"])
+def test_one_kind_of_label_has_no_ranking(backtest, tmp_path, rows):
+    assert backtest(rows, "--json", "-o", tmp_path / "page.html")["variants"][0]["auc"] is None
+
+
+def test_the_page_has_plots_fetches_nothing_and_keeps_names_as_text(backtest, tmp_path):
+    model = Path(model_file(tmp_path)).rename(tmp_path / "<img src=x>")
+    rows = [*HABIT, *TWO_DAYS, payment(8, 3, "<script>\x1b", True)]
+    text = backtest(rows, "--model", model, "--from", "2026-01-02", "-o", tmp_path / "page.html", status=3)
+    page = (tmp_path / "page.html").read_text()
+    assert page.count("<figure>") == 4
+    assert "&lt;img src=x&gt;" in page
+    assert "&lt;script&gt;" in page
+    assert not re.search(r"<script|<img|https?:|url\(|@import|nan|\x1b", page + text.replace("<", ""))
+
+
+def test_a_file_out_of_order_is_warned_of(backtest):
+    assert "9 payments are dated before the row above" in backtest(HABIT[::-1])
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "message"),
+    [
+        (["--from", "2027-01-01"], 1, "no payments to measure"),
+        (["--from", "2026-01-02", "--to", "2026-01-01"], 2, "before the first day"),
+        (["--protocol", "handbook"], 2, "pass --from"),
+        (["--rules=none"] * 2 + ["--model=none"] * 3, 2, "equally often"),
+        (["--model", "missing"], 2, "can't be read"),
+    ],
+)
+def test_wrong_calls(backtest, flags, status, message):
+    assert message in backtest(HABIT, *flags, status=status)
+
+
+def test_the_model_finds_most_of_sparkovs_frauds(tmp_path, capsys):
+    """On its first months only, to be quick. docs/model.md has the commands for the full figures."""
+    if not (data := DATA / "sparkov-2019.csv.gz").exists():
+        pytest.skip("the shared Sparkov data is absent")
+    with gzip.open(data, "rb") as whole:
+        (tmp_path / "part.csv").write_bytes(b"".join(islice(whole, 70_000)))
+    part, model = str(tmp_path / "part.csv"), str(tmp_path / "model")
+    assert main(["train", part, "--until", "2019-02-28", "-o", model, "--rules", "none"]) == 0
+    assert main(["backtest", part, "--model", model, "--rules", "none", "--json"]) == 0
+    assert orjson.loads(capsys.readouterr().out)["variants"][0]["averagePrecision"] >= 0.89

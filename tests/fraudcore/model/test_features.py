@@ -1,0 +1,96 @@
+import pytest
+
+from fraudcore.labels import Label
+from fraudcore.model.extractor import Extractor, kept_days
+from fraudcore.model.memory import VERDICTS_READ
+from fraudcore.settings import DAY_MILLIS
+from fraudcore.stores.features_sqlite import SqliteFeatures
+from fraudcore.stores.sqlite import Database
+from tests.support.model import at, named, scored
+
+WEEK = 7 * DAY_MILLIS
+
+
+def last_row(payments, labels=(), reveal_after=WEEK):
+    extractor = Extractor(SqliteFeatures(Database(), kept_days(WEEK)), WEEK, reveal_after)
+    extractor.store.label(labels)
+    return named(extractor.rows(payments)[-1])
+
+
+def test_the_account_windows_leave_out_their_start_and_the_payment_itself():
+    payments = [
+        scored(1, 6.25, amount=999, score=0.99),
+        scored(2, 10.25, amount=500, score=0.9),
+        scored(3, 18.25, amount=300, score=0.8),
+        scored(4, 19.25, amount=40),
+        scored(5, 19.5, amount=-70),
+        scored(6, 20, amount=20),
+        scored(7, 20.25, amount=30, score=0.5),
+    ]
+    payments[-1].fields["reasons"] = [{"code": "account", "mean": 15.0}]
+    row = last_row(payments)
+    assert {name: value for name, value in row.items() if not name.startswith("destination")} == {
+        "amount": 30,
+        "score": 0.5,
+        "hour": 6,
+        "usual-amount": 15,
+        "amount-ratio": 2,
+        "previous-amount": 20,
+        "previous-hours": 6,
+        "count-1d": 2,
+        "spend-1d": 20,
+        "largest-1d": 20,
+        "ratio-3d": 6,
+        "top-score-14d": 0.9,
+        "unusual-3d": 1,
+        "unusual-14d": 2,
+        "unusual-days": 2,
+    }
+
+
+def test_a_late_payment_does_not_see_later_ones():
+    first, late = scored(1, 1, amount=5), scored(3, 1.5)
+    assert last_row([first, scored(2, 2, amount=900, score=0.9), late]) == last_row([first, late])
+
+
+def test_an_account_idle_for_a_fortnight_looks_new_so_expiry_changes_nothing():
+    assert last_row([scored(1, 0), scored(2, 14)]) == last_row([scored(2, 14)])
+
+
+@pytest.mark.parametrize(
+    ("frauds", "honest", "today", "expected"),
+    [
+        pytest.param([10], [], 17 - 1 / DAY_MILLIS, (0, 0, -1, 0, 0), id="a millisecond before the label"),
+        pytest.param([10], [], 17, (1, 1, 7, 1, 7), id="as the label is due"),
+        pytest.param([10, 11, 12], [5], 20, (3, 0.75, 8, 3, 10), id="a run after an honest day"),
+        pytest.param([8, 11, 12], [9], 20, (3, 0.75, 8, 2, 9), id="an honest day splits a run"),
+        pytest.param([10], [12], 20, (1, 0.5, 10, 0, 0), id="an honest day ends the run"),
+        pytest.param([10], [14], 20, (1, 1, 10, 1, 10), id="a payment too recent to be called honest"),
+        pytest.param([10], [], 47, (0, 0, -1, 0, 0), id="thirty days after the label"),
+    ],
+)
+def test_a_destination(frauds, honest, today, expected):
+    payments = [scored(n, day, f"payer-{n}", fraud=day in frauds) for n, day in enumerate(sorted(frauds + honest))]
+    row = last_row([*payments, scored("now", today)])
+    names = "frauds", "fraud-share", "fraud-days", "run", "run-days"
+    assert tuple(row[f"destination-{name}"] for name in names) == expected
+
+
+def test_a_fraud_that_its_amount_explains_neither_blames_nor_clears_the_destination():
+    blamed, explained, now = scored(1, 1, "a", fraud=1), scored(2, 2, "b", score=0.9, fraud=1), scored(3, 12)
+    assert last_row([blamed, explained, now]) == last_row([blamed, now])
+
+
+def test_the_fraud_field_is_not_read_without_a_delay():
+    assert last_row([scored(1, 1, fraud=True), scored(2, 12)], reveal_after=None)["destination-frauds"] == 0
+
+
+def test_a_label_that_comes_sooner_than_the_usual_delay_counts_at_once():
+    row = last_row([scored(1, 1), scored(2, 1.5)], [Label("alice", "1", True, at(1.1))])
+    assert row["destination-run"] == 1
+
+
+def test_a_busy_destination_is_judged_on_its_latest_frauds():
+    payments = [scored(n, n / 20, f"payer-{n}", fraud=True) for n in range(400)]
+    row = last_row([*payments, scored("now", 27)])
+    assert (row["destination-run"], row["destination-fraud-share"]) == (VERDICTS_READ, 1)

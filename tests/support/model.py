@@ -1,0 +1,78 @@
+"""Small labelled histories, and a model trained on one."""
+
+import random
+from collections.abc import Sequence
+from functools import cache
+
+import orjson
+
+from fraudcore.engine import EngineSettings
+from fraudcore.model.features import FEATURES
+from fraudcore.model.file import Model, write_model
+from fraudcore.model.training import train
+from fraudcore.payments import parse_payment
+from fraudcore.records import Fields, Records
+from fraudcore.rules import RuleSettings
+from fraudcore.settings import DAY_MILLIS
+from fraudcore.times import format_time, parse_time
+
+START = parse_time("2026-01-01")
+DELAY = 2 * DAY_MILLIS
+
+
+def at(day: float) -> int:
+    return START + round(day * DAY_MILLIS)
+
+
+def scored(id_, day, src="alice", dst="shop", amount=10.0, score=0.0, **others):
+    """A payment as the model gets it."""
+    fields = {"id": id_, "time": at(day), "srcAccount": src, "dstAccount": dst, "amount": amount, **others}
+    payment = parse_payment(fields, 0)
+    payment.score, fields["reasons"] = score, []
+    return payment
+
+
+def named(row) -> dict[str, float]:
+    return dict(zip(FEATURES, row, strict=True))
+
+
+def labelled_payments(prefix: str = "") -> list[Fields]:
+    """Sixty days. Shops are compromised for ten days each, one after another, and a few amounts are far too high."""
+    rng = random.Random(5)
+    rows = []
+    for number in range(2400):
+        day, account, shop = number / 40, rng.randrange(25), rng.randrange(12)
+        scenario = 1 if rng.random() < 0.015 else 2 if 0 <= day - 5 * shop < 10 else 0
+        amount = (20 + account) * rng.uniform(0.6, 1.4) * (6 if scenario == 1 else 1)
+        rows.append(
+            {
+                "id": number,
+                "time": format_time(at(day)),
+                "srcAccount": f"{prefix}account-{account}",
+                "dstAccount": f"{prefix}shop-{shop}",
+                "amount": round(amount, 2),
+                "fraud": int(scenario > 0),
+                "scenario": scenario,
+            }
+        )
+    return rows
+
+
+def records(rows: Sequence[Fields]) -> Records:
+    return Records("test", None, [dict(row) for row in rows], list(range(1, len(rows) + 1)), [0] * len(rows))
+
+
+def save(path, rows) -> str:
+    path.write_bytes(b"".join(orjson.dumps(row) + b"\n" for row in rows))
+    return str(path)
+
+
+@cache
+def trained() -> Model:
+    """On the first forty days of `labelled_payments`."""
+    return train([records(labelled_payments())], EngineSettings(rules=RuleSettings("none")), DELAY, at(40) - 1)[0]
+
+
+def model_file(folder) -> str:
+    write_model(trained(), folder / "model.json")
+    return str(folder / "model.json")
