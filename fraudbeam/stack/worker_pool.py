@@ -11,6 +11,7 @@ import os
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from multiprocessing import forkserver
 from multiprocessing.process import BaseProcess
 from typing import Any
 
@@ -88,6 +89,7 @@ def _work(worker_id: str, control_url: str, provision_url: str) -> None:
 def serve(address: str) -> None:
     configure_logging()
     _PROCESSES.set_forkserver_preload([sdk_worker_main.__name__])
+    forkserver.ensure_running()  # now, so that the first job does not wait for it
     # gRPC would otherwise share a port that is in use, and hang up on the keep-alive pings of Beam's clients.
     options = [("grpc.so_reuseport", 0), ("grpc.http2.max_ping_strikes", 0)]
     server = grpc.server(ThreadPoolExecutor(), options=options)
