@@ -104,7 +104,7 @@ class Ledger(Protocol):
         """Keep the first delivery of each scored payment, and the alerts of every delivery."""
 
     def record_alerts(self, alerts: Sequence[Fields]) -> None:
-        """Keep one alert for each id: the one that lists the most payments, and of those the latest."""
+        """Keep one alert for each id: the one that lists the most payments, in any order of arrival."""
 
     def record_labels(self, labels: Sequence[Label]) -> None:
         """Keep each payment's latest label, even if the payment has not come yet."""

@@ -1,0 +1,94 @@
+"""Two regions, each with its own Kafka, Redis, keyspace and jobs, joined by the MirrorMaker config that we ship."""
+
+import dataclasses
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import orjson
+import pytest
+
+from fraudbeam.stack import KafkaServer, MirrorMakerServer, RedisServer
+from fraudcore.kafka.admin import admin_client, create_topics
+from fraudcore.schema import SchemaSettings, apply_schema
+from fraudcore.settings import RedisSettings, Servers, Topics
+from fraudcore.stores.cassandra import Cassandra
+from fraudcore.stores.ledger import AlertQuery, LedgerSettings, PaymentQuery
+from fraudcore.stores.ledger_cassandra import CassandraLedger
+from tests.support.jobs import Deployment
+from tests.support.ledger import at, counted
+
+pytestmark = pytest.mark.servers
+
+CONFIG = Path(__file__).parents[2] / "runner_configs" / "mirror-maker.properties"
+SCORED = Topics.scored
+
+
+@pytest.fixture
+def regions(cassandra_server, tmp_path, monkeypatch):
+    def open_region(name, held):
+        kafka = held.enter_context(KafkaServer(tmp_path / name / "kafka", light=True))
+        redis = held.enter_context(RedisServer(tmp_path / name / "redis", light=True))
+        create_topics(kafka.settings, Topics(), partitions=2)
+        monkeypatch.setenv(f"{name.upper()}_KAFKA", kafka.address)
+        servers = Servers(kafka.settings, Topics(), keyspaces[name], RedisSettings(redis.url))
+        region = held.enter_context(Deployment(servers, tmp_path / name, {"FRAUDBEAM_REGION": name}))
+        region.ledger = CassandraLedger(held.enter_context(closing(Cassandra(servers.cassandra))), LedgerSettings())
+        region.start("score")
+        region.start("record")
+        return region
+
+    keyspaces = {
+        name: dataclasses.replace(cassandra_server.settings, keyspace=f"region_{name}", timeout=60_000)
+        for name in ("eu", "us")
+    }
+    for keyspace in keyspaces.values():
+        apply_schema(keyspace, SchemaSettings())
+    with ExitStack() as held:
+        yield [open_region(name, held) for name in keyspaces]
+
+
+def pay(region, account, card, seconds):
+    """Score a payment at each of these times, and wait until the region has recorded them. Returns the last."""
+    payment = {"srcAccount": account, "dstAccount": "shop", "amount": 10, "card": card}
+    region.send([{**payment, "id": second, "time": at(second)} for second in seconds])
+    return region.wait(lambda: region.ledger.payment(account, str(seconds[-1])), "a scored payment").payment
+
+
+def alerts(region):
+    return region.ledger.alerts(AlertQuery()).items
+
+
+def test_a_card_is_watched_across_regions_also_when_the_mirror_has_been_down(regions, tmp_path):
+    eu, us = regions
+    eu.start("update-history")
+    with MirrorMakerServer(tmp_path / "mirror", CONFIG, light=True) as mirror:
+        # While the mirror keeps up, the fifth payment is flagged as it is scored.
+        pay(eu, "ann", "4111111111111111", [0, 10, 20])
+        us.wait(lambda: us.ledger.payment("ann", "20"), "the mirror")
+        (live,) = pay(us, "ann", "4111111111111111", [30, 40])["alerts"]
+        assert (live["rule"], live["payments"]) == ("card-velocity", [0, 10, 20, 30, 40])
+        eu.wait(lambda: alerts(eu) == alerts(us) == [live], "the first alert in both regions")
+
+        # While it is down, neither region sees enough.
+        mirror.stop()
+        assert pay(eu, "bob", "5555555555554444", [60, 80, 100])["alerts"] == []
+        assert pay(us, "bob", "5555555555554444", [70, 90])["alerts"] == []
+        assert alerts(eu) == alerts(us) == [live]
+        mirror.start()
+        eu.wait(lambda: len(alerts(eu)) == len(alerts(us)) == 2, "the second alert in both regions")
+        for region, other in [(eu, "us"), (us, "eu")]:
+            topics = SCORED, f"{other}.{SCORED}", Topics.alerts
+            region.wait(lambda region=region, topics=topics: not region.lag("record", *topics).records)
+
+    late, _ = alerts(eu)
+    assert (late["rule"], late["payments"]) == ("card-velocity", [60, 70, 80, 90, 100])
+    assert alerts(us) == alerts(eu) == [late, live]
+    assert eu.ledger.payments(PaymentQuery()) == us.ledger.payments(PaymentQuery())
+    assert counted(eu.ledger) == counted(us.ledger) == (10, 1)
+    for region, other, scored_here in [(eu, "us", 6), (us, "eu", 4)]:
+        assert {alert["id"] for alert in region.read(Topics.alerts)} == {live["id"], late["id"]}
+        assert (len(region.read(SCORED)), region.read(Topics.dead_letters)) == (scored_here, [])
+        with admin_client(region.servers.kafka) as admin:
+            assert {topic for topic in admin.list_topics() if SCORED in topic} == {SCORED, f"{other}.{SCORED}"}
+    eu.catch_up("update-history")
+    assert orjson.loads(eu.run("history", "ann").stdout)["account"]["numTransacs"] == 3
