@@ -15,7 +15,7 @@ def scored(service):
         *(payment(ACCOUNT, id) for id in range(12)),
         payment(ACCOUNT, 12, 900, card="tok_12"),
         payment(ACCOUNT, 13, status="rejected"),
-        *(payment(ACCOUNT, id, minute=2000 + id / 5, card=CARD) for id in range(14, 19)),
+        *(payment(ACCOUNT, id, minute=2000 + id / 50, card=CARD) for id in range(14, 19)),
     )
 
 
@@ -68,10 +68,10 @@ def test_an_accounts_history_under_any_name(service, name):
 
 
 def test_the_rate_in_force_is_the_one_that_scoring_uses(service):
-    (converted,) = service.score(payment(unique(), currency="USD", time="2026-03-03T12:00:00Z"))
-    rate = service.get("/v1/rates/usd", time="2026-03-03T12:00:00Z")
-    assert (rate["currency"], rate["rate"], rate["base"]) == ("USD", converted["rate"], "EUR")
-    assert service.http.get("/v1/rates/USD?time=2001-01-01").status_code == 404
+    (converted,) = service.score(payment(unique(), currency="JPY", time="2026-03-03T12:00:00Z"))
+    rate = service.get("/v1/rates/jpy", time="2026-03-03T12:00:00Z")
+    assert (rate["currency"], rate["rate"], rate["base"]) == ("JPY", converted["rate"], "EUR")
+    assert service.http.get("/v1/rates/JPY?time=2001-01-01").status_code == 404
 
 
 def test_traffic(service):
