@@ -60,8 +60,6 @@ class CassandraServer(Server):
             "-Dcassandra.ring_delay_ms=0",
             "-Dcassandra.superuser_setup_delay_ms=0",
             "-Dcassandra.shutdown_announce_in_ms=0",
-            # Writes the schema's tables out at each change, which the synced commit log makes needless.
-            "-Dcassandra.test.flush_local_schema_changes=false",
             *("-cp", f"{libraries}/*", "org.apache.cassandra.service.CassandraDaemon"),
         ]
         return {self.name: Launch(command, "Startup complete", ["main", "storage"])}
