@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from hashlib import blake2b
+from itertools import islice
 from typing import Any
 
 from cassandra.query import BatchStatement, BatchType
@@ -10,6 +11,8 @@ from fraudcore.stores.cassandra import Cassandra, Request, Row
 
 KEY_BYTES = 16
 _KEYS_PER_READ = 100
+# Each holds hundreds of partitions. More would queue past the write timeout of a busy node, on every retry too.
+_BATCHES_AT_ONCE = 6
 _BATCH_BYTES = 45_000  # the server refuses a batch of more than 50 KiB
 # What the server adds, at most, when it measures a batch.
 _CELL_BYTES = 24
@@ -39,7 +42,9 @@ class Writes:
         self._rows.setdefault(partition, []).append((statement, values, size + _CELL_BYTES * len(values)))
 
     def send(self) -> None:
-        self._cassandra.execute_all(self._batches())
+        batches = self._batches()
+        while self._cassandra.execute_all(islice(batches, _BATCHES_AT_ONCE)):
+            pass
 
     def _batches(self) -> Iterator[Request]:
         for partitions in self._cassandra.by_replica(self._rows):

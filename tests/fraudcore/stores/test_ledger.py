@@ -6,6 +6,8 @@ import random
 from functools import partial
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from fraudcore.engine import Engine
 from fraudcore.errors import BadRecord
@@ -13,7 +15,7 @@ from fraudcore.labels import Label
 from fraudcore.limits import MAX_RECORD_BYTES
 from fraudcore.payments import payment_key
 from fraudcore.records import Records
-from fraudcore.stores.ledger import AlertQuery, Page, PaymentQuery, Query
+from fraudcore.stores.ledger import END_OF_TIME, AlertQuery, Page, PaymentQuery, Query, cursor_at, position
 from fraudcore.times import now
 from tests.support.jobs import CASES
 from tests.support.ledger import START, alert, at, counted, everything, ids, scored
@@ -85,6 +87,15 @@ def test_bad_cursors_and_odd_periods(ledger):
     assert ids(ledger.payments, PaymentQuery(start=START + 1, end=START)) == []
     assert len(ids(ledger.payments, PaymentQuery(start=-(10**30), end=10**30))) == 2
     assert ids(ledger.payments, PaymentQuery(account="x" * 100_000)) == []
+
+
+@given(st.text() | st.binary(min_size=12, max_size=14).map(cursor_at))
+def test_any_cursor_is_read_exactly_or_refused(cursor):
+    try:
+        outcome = cursor_at(Query(cursor=cursor).bounds(7)[1])
+    except BadRecord as refusal:
+        outcome = refusal.field
+    assert outcome in (cursor, "cursor", cursor_at(position(END_OF_TIME)))
 
 
 def test_a_payment_is_kept_once_as_first_delivered(ledger):
