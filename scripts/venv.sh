@@ -27,6 +27,8 @@ find_python() {
 
 # uv installs several times faster than pip, but doesn't read pip's settings, so a package index of your own means pip.
 try_uv() {
+    # uv leaves compiling to the first import, which is quicker, unless Python may not keep the result.
+    [ -z "${PYTHONDONTWRITEBYTECODE:-}" ] || set -- --compile-bytecode "$@"
     ! "$venv/bin/python" -m pip config list | grep -qE 'index-url|no-index' &&
         "$venv/bin/python" -m pip install --quiet --constraint constraints.txt uv &&
         UV_NATIVE_TLS=true "$venv/bin/uv" pip install --quiet --python "$venv/bin/python" "$@"

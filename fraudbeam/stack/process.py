@@ -38,6 +38,7 @@ class Process:
         self.log = folder / f"{name}.log"
         self._folder = folder
         self._pid_file = folder / f"{name}.pid"
+        self._starting: subprocess.Popen[bytes] | None = None
 
     @property
     def pid(self) -> int | None:
@@ -63,12 +64,15 @@ class Process:
                 start_new_session=True,  # out of reach of the terminal's Ctrl-C, and a group that can be killed as one
             )
         self._pid_file.write_text(f"{child.pid} {_started(psutil.Process(child.pid))}\n")
+        self._starting = child
         threading.Thread(target=child.wait, daemon=True).start()  # or it would stay a zombie while we live
 
     def wait_until_logged(self, words: str) -> None:
         deadline = time.monotonic() + _START_SECONDS
+        child, self._starting = self._starting, None
         while True:
-            if self.pid is None:
+            # Our own child is asked directly: a program may leave its folder for a moment as it starts.
+            if (child.poll() is not None) if child else (self.pid is None):
                 raise self._failure("stopped before it was ready")
             if words.encode() in self.log.read_bytes():
                 return
