@@ -3,12 +3,14 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
 import orjson
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import PlainTextResponse
+from fastapi.routing import APIRoute
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from fraudbeam.service import shapes
@@ -62,18 +64,27 @@ def create_app(
     return app
 
 
+class _DirectRoute(APIRoute):
+    """For an endpoint that takes only the request. It is documented as usual, but no parameters are looked for."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        return self.endpoint
+
+
 def _add_scoring(app: FastAPI, backend: Backend) -> None:
-    @app.post("/v1/score", tags=["Scoring"], **shapes.operation("ScoredPayment", "Payment"))
     async def score_payment(request: Request) -> Response:
         """Score a payment. A repeat counts once, and gets the same verdict while the recent store holds it."""
         received = now()
         return as_json(await backend.score(await read_object(request), received))
 
-    @app.post("/v1/labels", tags=["Scoring"], **shapes.operation("Label", "Label"))
     async def label_payment(request: Request) -> Response:
         """Say whether a payment was a fraud. A label may come before its payment, and the latest holds."""
         received = now()
         return as_json(await backend.label(await read_object(request), received))
+
+    post = partial(app.router.add_api_route, methods=["POST"], tags=["Scoring"], route_class_override=_DirectRoute)
+    post("/v1/score", score_payment, **shapes.operation("ScoredPayment", "Payment"))
+    post("/v1/labels", label_payment, **shapes.operation("Label", "Label"))
 
 
 def _add_health(app: FastAPI, backend: Backend) -> None:

@@ -3,6 +3,7 @@
 import gc
 import logging
 import os
+import sys
 from functools import partial
 
 from fastapi import FastAPI
@@ -17,6 +18,8 @@ from fraudcore.engine import EngineSettings
 
 _log = logging.getLogger(__name__)
 _MOST_WORKERS_UNASKED = 4
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_SWITCH_SECONDS = 0.0005
 _AN_IBAN = "DE89370400440532013000"
 
 
@@ -51,4 +54,8 @@ def _app(mode: Mode, listen: ListenSettings) -> FastAPI:
     app = create_app(Backend(mode), listen)
     # Otherwise every full collection walks all that was imported, and stalls the requests in hand.
     gc.freeze()
+    # A waiting request holds about a hundred objects. At the usual threshold they are walked again and again.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    # After each answer from a store, its thread waits this long for a busy event loop to give way. The usual is 5 ms.
+    sys.setswitchinterval(_SWITCH_SECONDS)
     return app
