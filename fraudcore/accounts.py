@@ -2,11 +2,11 @@
 
 import re
 import unicodedata
-from functools import lru_cache
 from typing import NamedTuple
 
 _SEPARATORS = re.compile(r"[\s-]+")
 _IBAN_SHAPE = re.compile(r"[A-Za-z]{2}[0-9]{2}[A-Za-z0-9]{11,30}")
+_PLAIN_SPACES = str.maketrans("\xa0\u202f", "  ")  # spreadsheets write no-break spaces
 _BANK_DIGITS = {"IR": 3}  # schwifty knows this format, but not where its bank code is
 
 
@@ -17,7 +17,6 @@ class Account(NamedTuple):
     bad_checksum: bool = False
 
 
-@lru_cache(maxsize=1 << 16)
 def parse_account(text: str) -> Account:
     """An IBAN loses its spaces and case. Any other name is only trimmed, and has no country or bank.
 
@@ -28,7 +27,7 @@ def parse_account(text: str) -> Account:
     """
     compact = text if text.isalnum() else _SEPARATORS.sub("", text)
     iban = _iban(compact.upper()) if _IBAN_SHAPE.fullmatch(compact) else None
-    return iban or Account(unicodedata.normalize("NFC", text.strip()))
+    return iban or Account(unicodedata.normalize("NFC", text.strip().translate(_PLAIN_SPACES)))
 
 
 def _iban(text: str) -> Account | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 from fraudcore.records import Fields
-from fraudcore.totals import NOTHING, Totals, add, totals_fields
+from fraudcore.totals import NOTHING, Totals, totals_fields
 
 Pair = tuple[str, str]
 
@@ -62,12 +62,16 @@ class History:
 
     def add(self, payment: Learnable) -> None:
         src, amount = payment.src, payment.amount
-        self.accounts[src] = add(self.accounts.get(src, NOTHING), amount)
+        square = amount * amount
+        total, squares, count = self.accounts.get(src, NOTHING)
+        self.accounts[src] = total + amount, squares + square, count + 1
         pair = src, payment.dst
-        self.pairs[pair] = add(self.pairs.get(pair, NOTHING), amount)
+        total, squares, count = self.pairs.get(pair, NOTHING)
+        self.pairs[pair] = total + amount, squares + square, count + 1
         if payment.country is not None:
             pair = src, payment.country
-            self.countries[pair] = add(self.countries.get(pair, NOTHING), amount)
+            total, squares, count = self.countries.get(pair, NOTHING)
+            self.countries[pair] = total + amount, squares + square, count + 1
 
     def describe(self, account: str) -> Fields:
         """One account's rows, as `fraudbeam history` prints them."""

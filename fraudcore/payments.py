@@ -12,6 +12,9 @@ from fraudcore.times import format_time, parse_time
 _NUMBER = re.compile(r"\s*[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?\s*")
 _COUNTRY = re.compile(r"[A-Z]{2,3}")
 _JSON_TYPES = {bool: "true or false", list: "a list", dict: "an object", float: "a fraction or too large a number"}
+# Spellings that have been checked and parsed. An IBAN costs more than all the rest of a payment.
+_accounts: dict[str, Account] = {}
+_MOST_ACCOUNTS = 1 << 16
 
 
 @dataclass(slots=True)
@@ -57,12 +60,15 @@ def parse_payment(fields: Fields, received: int) -> Payment:
     """Check `fields`, tidy them in place, and add the accounts' countries and banks."""
     get = fields.get
     id_text = key_text(get("id"), "id")
-    src = account_in(fields, "srcAccount")
-    dst = account_in(fields, "dstAccount")
+    src, src_country, src_bank, bad_src = account_in(fields, "srcAccount")
+    dst, country, dst_bank, bad_dst = account_in(fields, "dstAccount")
     amount = get("amount")
     if type(amount) is not float or not -MAX_AMOUNT <= amount <= MAX_AMOUNT:
         amount = number_in(fields, "amount")
-    country = dst.country or (_country(fields["dstCountry"]) if "dstCountry" in fields else None)
+        if type(fields["amount"]) is str:
+            fields["amount"] = amount
+    if country is None and "dstCountry" in fields:
+        country = _country(fields["dstCountry"])
     accepted = "status" not in fields or _accepted(fields)
 
     time = parse_time(get("time"))
@@ -72,19 +78,15 @@ def parse_payment(fields: Fields, received: int) -> Payment:
             fields["unreadableTime"] = fields["time"]
         time, fields["time"] = received, format_time(received)
 
-    if type(fields["amount"]) is str:
-        fields["amount"] = amount
-    fields["srcAccount"] = src.name
-    fields["dstAccount"] = dst.name
-    fields["srcCountry"] = src.country
-    fields["srcBank"] = src.bank
+    fields["srcAccount"] = src
+    fields["dstAccount"] = dst
+    fields["srcCountry"] = src_country
+    fields["srcBank"] = src_bank
     fields["dstCountry"] = country
-    fields["dstBank"] = dst.bank
-    key = payment_key(src.name, id_text)
-    payment = Payment(fields, key, src.name, dst.name, country, amount, time, received, accepted, get("cardHash"))
-    if src.bad_checksum or dst.bad_checksum:
-        payment.bad_iban = ("srcAccount",) * src.bad_checksum + ("dstAccount",) * dst.bad_checksum
-    return payment
+    fields["dstBank"] = dst_bank
+    bad_iban = ("srcAccount",) * bad_src + ("dstAccount",) * bad_dst if bad_src or bad_dst else ()
+    key = payment_key(src, id_text)
+    return Payment(fields, key, src, dst, country, amount, time, received, accepted, get("cardHash"), bad_iban)
 
 
 def parse_scored(fields: Fields, received: int) -> Payment:
@@ -120,7 +122,14 @@ def key_text(value: object, name: str) -> str:
 
 
 def account_in(fields: Fields, name: str) -> Account:
-    return parse_account(key_text(fields.get(name), name))
+    value = fields.get(name)
+    account = _accounts.get(value) if type(value) is str else None
+    if account is None:
+        if len(_accounts) >= _MOST_ACCOUNTS:
+            _accounts.clear()
+        text = key_text(value, name)
+        account = _accounts[text] = parse_account(text)
+    return account
 
 
 def number_in(fields: Fields, name: str) -> float:

@@ -4,6 +4,9 @@ import time
 from datetime import UTC, datetime, timedelta
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_NAIVE_EPOCH = datetime(1970, 1, 1)
+_MILLISECOND = timedelta(milliseconds=1)
+_from_iso = datetime.fromisoformat
 # As seconds this is the year 5138 and as milliseconds 1973, so no real payment is ambiguous.
 _MILLIS_FROM = 1e11
 _LAST_MILLIS = 253_402_300_799_999  # the end of the year 9999
@@ -20,10 +23,17 @@ def parse_time(value: object) -> int | None:
     (1000, 1500, 1772445600000, None)
     """
     if type(value) is str:
-        moment = _iso(value)
-        if moment is not None:
-            millis = round((moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp() * 1e6) // 1000
-            return millis if 0 <= millis <= _LAST_MILLIS else None
+        # `fromisoformat` takes any character between date and time, so it would read some epoch numbers as dates.
+        if value[4:5] == "-" or value[8:9] in "T ":
+            try:
+                moment = _from_iso(value)
+            except ValueError:
+                pass
+            else:
+                millis = (moment - (_EPOCH if moment.tzinfo else _NAIVE_EPOCH)) // _MILLISECOND
+                return millis if 0 <= millis <= _LAST_MILLIS else None
+        if (tidy := value.strip().upper()) != value:
+            return parse_time(tidy)
         try:
             value = float(value)
         except ValueError:
@@ -40,14 +50,3 @@ def format_time(millis: int) -> str:
     '1970-01-01T00:00:01.500Z'
     """
     return (_EPOCH + timedelta(milliseconds=millis)).isoformat(timespec="milliseconds").replace("+00:00", "Z")
-
-
-def _iso(text: str) -> datetime | None:
-    # `fromisoformat` takes any character between date and time, so it would read some epoch numbers as dates.
-    if text[4:5] == "-" or text[8:9] in "T ":
-        try:
-            return datetime.fromisoformat(text)
-        except ValueError:
-            pass
-    tidy = text.strip().upper()
-    return None if tidy == text else _iso(tidy)

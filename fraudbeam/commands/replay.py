@@ -22,6 +22,8 @@ from fraudcore.messages import encode_dead_letter
 from fraudcore.payments import Payment
 from fraudcore.records import Records
 
+_BUFFER_BYTES = 1 << 20
+
 
 @dataclass(frozen=True)
 class ReplaySettings:
@@ -48,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
     summary = Summary()
     with ExitStack() as held:
         engine = held.enter_context(Engine.embedded(scoring, args.db, ledger=bool(args.db) and not settings.no_ledger))
-        output = held.enter_context(open(args.output, "wb")) if args.output not in (None, "-") else sys.stdout.buffer
+        output = held.enter_context(_open_output(args.output))
         letters = held.enter_context(open(args.dead_letters, "wb")) if args.dead_letters else None
         from pipelines.replay import replay
 
@@ -66,9 +68,16 @@ def run(args: argparse.Namespace) -> int:
     return SOME_REFUSED if summary.refused else 0
 
 
+def _open_output(path: str | None) -> BinaryIO:
+    if path in (None, "-"):
+        return open(sys.stdout.fileno(), "wb", _BUFFER_BYTES, closefd=False)
+    return open(str(path), "wb", _BUFFER_BYTES)
+
+
 def _write(result: Parsed[Payment], output: BinaryIO, letters: BinaryIO | None, summary: Summary) -> None:
-    dumps, newline = orjson.dumps, orjson.OPT_APPEND_NEWLINE
-    output.write(b"".join([dumps(payment.fields, None, newline) for payment in result.ok]))
+    dumps, newline, write = orjson.dumps, orjson.OPT_APPEND_NEWLINE, output.write
+    for payment in result.ok:
+        write(dumps(payment.fields, None, newline))
     output.flush()
     if letters and result.refused:
         letters.writelines(encode_dead_letter(letter) + b"\n" for letter in result.refused)

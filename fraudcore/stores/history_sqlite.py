@@ -24,7 +24,8 @@ _FORMAT = [
     ]
 ]
 _PAIRED = (("AccountToCountryTransactions", "dstCountry"), ("AccountToAccountTransactions", "dstAccount"))
-_MOST_ROWS_IN_MEMORY = 600_000  # about 200 MB
+_MARK = "INSERT INTO LearnedPayments SELECT value FROM json_each(?)"
+_MOST_ROWS_IN_MEMORY = 1_000_000  # about 300 MB
 
 
 class SqliteHistory:
@@ -42,24 +43,24 @@ class SqliteHistory:
         self._changed: list[Learnable] = []
         self._learned: set[str] = set()
         self._unsaved: tuple[set[Any], ...] = set(), set(), set()
-        # While this holds, a row that is not in memory does not exist.
-        self._all_in_memory = not self._sql.execute("SELECT 1 FROM AccountStats").fetchone()
+        # Until the first flush, all of a new history is in memory: nothing is looked up, and no change is noted.
+        self._new = not self._sql.execute("SELECT 1 FROM AccountStats").fetchone()
 
     def lookup(self, payments: Sequence[Learnable]) -> History:
-        if sum(map(len, self._rows.tables())) > _MOST_ROWS_IN_MEMORY:
+        # An id takes about a third of the memory of a row.
+        if sum(map(len, self._rows.tables())) + len(self._learned) // 3 > _MOST_ROWS_IN_MEMORY:
             self._flush()
-            self._rows, self._all_in_memory = History(), False
-        self._write_marks()
-        self._learned = set()
-        self.load(payments)
+            self._rows = History()
+        if not self._new:
+            self._write_marks()
+            self._learned = set()
+            self._load(payments)
         return self._rows
 
-    def load(self, payments: Sequence[Learnable]) -> None:
-        """Make ready for `add` some payments that the last `lookup` did not name."""
+    def _load(self, payments: Sequence[Learnable]) -> None:
+        """Bring these payments' rows, and their ids if they are learned, into memory."""
         found = "SELECT payment FROM json_each(?) JOIN LearnedPayments ON payment = value"
         self._learned.update(key for (key,) in self._sql.execute(found, _json([p.key for p in payments])))
-        if self._all_in_memory:
-            return
         rows, needed = self._rows, History.needed_by(payments)
         missing = [
             {key: nothing for key, nothing in wanted.items() if key not in held}
@@ -83,7 +84,8 @@ class SqliteHistory:
             return False
         self._learned.add(key)
         self._rows.add(payment)
-        self._changed.append(payment)
+        if not self._new:
+            self._changed.append(payment)
         return True
 
     def account(self, name: str) -> History:
@@ -144,15 +146,14 @@ class SqliteHistory:
 
     def _add_withheld(self, rows: list[tuple[bytes]]) -> int:
         payments = [Withheld(*orjson.loads(content)) for (content,) in rows]
-        if payments:
-            self.load(payments)
+        if payments and not self._new:
+            self._load(payments)
         return sum(map(self.add, payments))
 
     def _write_marks(self) -> None:
         """Store the ids of the payments just learned, and keep only the keys of the rows that they changed."""
         if changed := self._changed:
-            marks = "INSERT INTO LearnedPayments SELECT value FROM json_each(?)"
-            self._sql.execute(marks, _json([payment.key for payment in changed]))
+            self._sql.execute(_MARK, _json([payment.key for payment in changed]))
             accounts, countries, pairs = self._unsaved
             accounts.update([payment.src for payment in changed])
             countries.update([(p.src, p.country) for p in changed if p.country is not None])
@@ -160,6 +161,9 @@ class SqliteHistory:
             self._changed = []
 
     def _flush(self) -> None:
+        if self._new and self._learned:
+            self._sql.execute(_MARK, _json(sorted(self._learned)))
+            self._new, self._unsaved = False, tuple(map(set, self._rows.tables()))
         self._write_marks()
         rows, (accounts, *paired) = self._rows, self._unsaved
         if not accounts:

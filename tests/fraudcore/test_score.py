@@ -9,7 +9,6 @@ from fraudcore.history import History
 from fraudcore.limits import MAX_AMOUNT
 from fraudcore.score import assess
 from fraudcore.settings import ScoreSettings
-from fraudcore.totals import totals_of
 from tests.support.history import payment
 
 USUAL = [10, 30] * 5  # mean 20, deviation 10
@@ -61,7 +60,7 @@ def test_the_highest_dimension_decides_and_each_is_shown():
 
 
 def test_the_card_is_a_fourth_dimension():
-    assert scored(110, [], card=totals_of(USUAL)).score == 0.9
+    assert scored(110, [], card=(200, 5000, 10)).score == 0.9
 
 
 def test_notes():
