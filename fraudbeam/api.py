@@ -6,7 +6,6 @@ from typing import Any, Self, TypeVar
 
 import orjson
 
-from fraudcore.accounts import parse_account
 from fraudcore.engine import Engine, EngineSettings
 from fraudcore.errors import BadRecord
 from fraudcore.intake import Intake, Parsed
@@ -48,7 +47,7 @@ class LocalScorer:
 
     def history(self, account: str) -> Fields:
         """What `fraudbeam history` prints."""
-        name = parse_account(self._engine.content_filter.account_name(account)).name
+        name = self._engine.content_filter.stored_account(account)
         return self._engine.history.account(name).describe(name)
 
     def close(self) -> None:

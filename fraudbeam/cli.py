@@ -39,7 +39,8 @@ def _dispatch(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser(prog=f"fraudbeam {name}", description=module.__doc__, allow_abbrev=False)
     module.add_arguments(parser)
     if name in _PASS_FLAGS_TO_BEAM:
-        args, args.beam_flags = parser.parse_known_args(arguments[1:])
+        args, beam_flags = parser.parse_known_args(arguments[1:])
+        args.beam_flags = beam_flags
     else:
         args = parser.parse_args(arguments[1:])
     return int(module.run(args))

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 _SEPARATORS = re.compile(r"[\s-]+")
@@ -17,6 +18,7 @@ class Account(NamedTuple):
     bad_checksum: bool = False
 
 
+@lru_cache(maxsize=1 << 16)
 def parse_account(text: str) -> Account:
     """An IBAN loses its spaces and case. Any other name is only trimmed, and has no country or bank.
 

@@ -87,6 +87,10 @@ class ContentFilter:
         digits = digits_of(text)
         return self._alias(digits) if digits and is_card_number(digits) else replace_card_numbers(text, self._alias)
 
+    def stored_account(self, text: str) -> str:
+        """For a query: the name in the stores of an account in any spelling."""
+        return parse_account(self.account_name(text)).name
+
     def _alias(self, digits: str) -> str:
         return f"card-{digits[-4:]}-{self.card_hash(digits)}"
 

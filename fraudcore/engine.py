@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 from fraudcore.content_filter import ContentFilter, FilterSettings, card_key
 from fraudcore.currency import Converter, CurrencySettings, open_converter
@@ -47,8 +47,7 @@ class ConnectedScorer:
         with ExitStack() as held:
             watcher = open_watcher(settings.rules, redis_url=servers.redis.url, threshold=settings.score.threshold)
             predictor = open_predictor(settings.model, redis_url=servers.redis.url)
-            for part in filter(None, (watcher, predictor)):
-                held.callback(part.close)
+            _close_with(held, watcher, predictor)
             self.cassandra = held.enter_context(closing(Cassandra(servers.cassandra)))
             self.history = CassandraHistory(self.cassandra, servers.history)
             _require_base(self.history, settings.currency.base, f"keyspace {servers.cassandra.keyspace}")
@@ -86,8 +85,7 @@ class Engine:
             intake = PaymentIntake(content_filter, open_converter(settings.currency, database=database))
             watcher = open_watcher(settings.rules, database=database, threshold=settings.score.threshold)
             model = predictor(database) if predictor else open_predictor(settings.model, database=database)
-            for part in filter(None, (intake, watcher, model)):
-                held.callback(part.close)
+            _close_with(held, intake, watcher, model)
             learner = LearnAsYouGo(history, settings.score.threshold, settings.model.label_delay)
             scorer = Scorer(history, settings.score, learner=learner, watcher=watcher, predictor=model)
             book = SqliteLedger(database) if ledger else None
@@ -153,6 +151,11 @@ class Engine:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _close_with(held: ExitStack, *parts: Any) -> None:
+    for part in filter(None, parts):
+        held.callback(part.close)
 
 
 def _require_base(history: HistoryStore, base: str, store: str) -> None:

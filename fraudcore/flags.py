@@ -13,6 +13,7 @@ from fraudcore.errors import UsageError
 
 T = TypeVar("T")
 
+_PATH_FLAGS = ("-file", "--rules", "--rates", "--model")
 _DURATION = re.compile(r"(\d+(?:\.\d+)?)\s*(ms|s|m|h|d|w)")
 _UNIT_MILLIS = {"ms": 1, "s": 1000, "m": 60_000, "h": 3_600_000, "d": 86_400_000, "w": 604_800_000}
 
@@ -63,6 +64,20 @@ def load(cls: type[T], args: argparse.Namespace | None = None) -> T:
             else:
                 values[field.name] = _parse(field, source, text)
     return cls(**values)
+
+
+def with_absolute_paths(settings: T) -> T:
+    """For workers, which run in another folder. A path that names no file here is left as it is."""
+    changes = {}
+    for field in dataclasses.fields(settings):  # type: ignore[arg-type]
+        value, flag = getattr(settings, field.name), field.metadata.get("flag", "")
+        if _nested(field) is not None:
+            changes[field.name] = with_absolute_paths(value)
+        elif isinstance(value, str):
+            prefix = "file:" if field.metadata.get("secret") and value.startswith("file:") else ""
+            if (prefix or flag.endswith(_PATH_FLAGS)) and os.path.isfile(value.removeprefix(prefix)):
+                changes[field.name] = prefix + os.path.abspath(value.removeprefix(prefix))
+    return dataclasses.replace(settings, **changes)  # type: ignore[type-var]
 
 
 def reveal(secret: str) -> str:

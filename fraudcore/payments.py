@@ -12,9 +12,6 @@ from fraudcore.times import format_time, parse_time
 _NUMBER = re.compile(r"\s*[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?\s*")
 _COUNTRY = re.compile(r"[A-Z]{2,3}")
 _JSON_TYPES = {bool: "true or false", list: "a list", dict: "an object", float: "a fraction or too large a number"}
-# Spellings that have been checked and parsed. An IBAN costs more than all the rest of a payment.
-_accounts: dict[str, Account] = {}
-_MOST_ACCOUNTS = 1 << 16
 
 
 @dataclass(slots=True)
@@ -122,14 +119,7 @@ def key_text(value: object, name: str) -> str:
 
 
 def account_in(fields: Fields, name: str) -> Account:
-    value = fields.get(name)
-    account = _accounts.get(value) if type(value) is str else None
-    if account is None:
-        if len(_accounts) >= _MOST_ACCOUNTS:
-            _accounts.clear()
-        text = key_text(value, name)
-        account = _accounts[text] = parse_account(text)
-    return account
+    return parse_account(key_text(fields.get(name), name))
 
 
 def number_in(fields: Fields, name: str) -> float:

@@ -77,6 +77,8 @@ class Job(Generic[S]):
             from pipelines.dataflow import prepare
 
             prepare(options)
+            if "127.0.0.1" in settings.servers.kafka.servers + settings.servers.cassandra.servers:
+                _log.warning("Dataflow's workers can't reach 127.0.0.1; set --kafka and --cassandra")
         elif is_embedded(options) and settings.run.detach:
             raise UsageError("--detach needs a cluster; add --runner-config flink")
         settings.validate()
@@ -85,7 +87,7 @@ class Job(Generic[S]):
             deadline = time.monotonic() + settings.run.start_timeout / 1000
             until_available(lambda: self._check(settings), lambda: stopping.is_set() or time.monotonic() > deadline)
         if not is_embedded(options):
-            spread = replace(settings, slots=slots_in(options))
+            spread = replace(flags.with_absolute_paths(settings), slots=slots_in(options))
             return run_on_cluster(self._pipeline(spread, options), self.name, detach=settings.run.detach)
         return self._run_here(settings, options) if settings.run.workers == 1 else self._run_workers(settings, options)
 

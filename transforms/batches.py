@@ -90,7 +90,8 @@ class UsingShared(beam.DoFn, Generic[R]):
             self.client = self.shared.acquire()
 
     def teardown(self) -> None:
-        if vars(self).pop("client", None) is not None:
+        if hasattr(self, "client"):
+            del self.client
             self.shared.release()
 
 

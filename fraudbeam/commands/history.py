@@ -7,7 +7,6 @@ from contextlib import closing
 import orjson
 
 from fraudcore import flags
-from fraudcore.accounts import parse_account
 from fraudcore.content_filter import ContentFilter, FilterSettings, card_key
 from fraudcore.settings import CassandraSettings, HistorySettings
 from fraudcore.stores.history import HistoryStore
@@ -35,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _show(store: HistoryStore, content_filter: ContentFilter, text: str) -> int:
-    name = parse_account(content_filter.account_name(text)).name
+    name = content_filter.stored_account(text)
     history = store.account(name)
     sys.stdout.buffer.write(orjson.dumps(history.describe(name), option=orjson.OPT_INDENT_2) + b"\n")
     if not history.accounts:

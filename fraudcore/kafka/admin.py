@@ -63,10 +63,8 @@ def group_lag(admin: Any, group: str, topics: Iterable[str]) -> Lag:
         for topic in (admin.describe_topics(sorted(names)) if names else [])
         for partition in topic["partitions"]
     ]
-    starts, ends = (
-        admin.list_partition_offsets(dict.fromkeys(partitions, spec)) if partitions else {}
-        for spec in (OffsetSpec.EARLIEST, OffsetSpec.LATEST)
-    )
+    starts = admin.list_partition_offsets(dict.fromkeys(partitions, OffsetSpec.EARLIEST)) if partitions else {}
+    ends = admin.list_partition_offsets(dict.fromkeys(partitions, OffsetSpec.LATEST)) if partitions else {}
     done = {key: max(starts[key].offset, committed[key].offset if key in committed else 0) for key in partitions}
     members = admin.describe_groups([group])[group].get("members") or []
     return Lag(len(members), sum(max(ends[key].offset - done[key], 0) for key in partitions))

@@ -67,7 +67,7 @@ class HistoryTables:
         for index, (name, key) in enumerate(_TABLES):
             markers = ", ".join("?" * (key.count(",") + 4))
             cql = f"INSERT INTO {{ks}}.{name} ({key}, {_TOTALS}) VALUES ({markers}) USING TIMESTAMP ?"
-            rows = [
+            rows: list[Row] = [
                 (*map(to_ascii, row_key if index else (row_key,)), *totals, stamp)
                 for history, stamp in changes
                 for row_key, totals in history.tables()[index].items()

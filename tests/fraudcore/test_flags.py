@@ -51,6 +51,14 @@ def test_a_secret_can_be_a_file(tmp_path):
         flags.reveal(f"file:{tmp_path / 'absent'}")
 
 
+def test_workers_get_absolute_paths(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "here").touch()
+    given = load("--kafka-ca-file", "here", "--kafka-password", "file:here", "--kafka-username", "here")
+    kafka = flags.with_absolute_paths(given).kafka
+    assert (kafka.ca_file, kafka.password, kafka.username) == (f"{tmp_path}/here", f"file:{tmp_path}/here", "here")
+
+
 def test_a_server_that_is_down_is_retried_with_growing_bounded_waits():
     waits = []
 
