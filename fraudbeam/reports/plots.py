@@ -32,7 +32,7 @@ class Axis:
         """From zero, in round steps.
 
         >>> list(Axis.count("", 1130).ticks.values())
-        ['0', '500', '1,000', '1,500']
+        ['0', '500', '1k', '1.5k']
         """
         least = max(highest / 5, 1)
         unit = 10 ** floor(log10(least))
@@ -73,4 +73,7 @@ def _text(words: str, x: float, y: float, anchor: str = "middle") -> str:
 
 
 def _short(number: int) -> str:
-    return f"{number:,}" if number < 1_000_000 else f"{number / 1_000_000:,g}M"
+    for unit, letter in (10**9, "G"), (10**6, "M"), (1000, "k"):
+        if number >= unit:
+            return f"{number / unit:g}{letter}"
+    return str(number)

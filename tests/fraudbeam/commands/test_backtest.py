@@ -1,6 +1,4 @@
-import gzip
 import re
-from itertools import islice
 from pathlib import Path
 
 import orjson
@@ -137,13 +135,13 @@ def test_wrong_calls(backtest, flags, status, message):
     assert message in backtest(HABIT, *flags, status=status)
 
 
-def test_the_model_finds_most_of_sparkovs_frauds(tmp_path, capsys):
-    """On its first months only, to be quick. docs/model.md has the commands for the full figures."""
+@pytest.mark.timeout(1800)
+def test_the_model_reaches_its_target_on_sparkov(tmp_path, capsys):
     if not (data := DATA / "sparkov-2019.csv.gz").exists():
         pytest.skip("the shared Sparkov data is absent")
-    with gzip.open(data, "rb") as whole:
-        (tmp_path / "part.csv").write_bytes(b"".join(islice(whole, 70_000)))
-    part, model = str(tmp_path / "part.csv"), str(tmp_path / "model")
-    assert main(["train", part, "--until", "2019-02-28", "-o", model, "--rules", "none"]) == 0
-    assert main(["backtest", part, "--model", model, "--rules", "none", "--json"]) == 0
-    assert orjson.loads(capsys.readouterr().out)["variants"][0]["averagePrecision"] >= 0.89
+    model = str(tmp_path / "model")
+    assert main(["train", str(data), "--until", "2019-09-23", "-o", model, "--rules", "none"]) == 0
+    assert main(["backtest", str(data), "--model", model, "--rules", "none", "--json"]) == 0
+    report = orjson.loads(capsys.readouterr().out)
+    assert report["from"] == "2019-10-01"
+    assert report["variants"][0]["averagePrecision"] >= 0.89
