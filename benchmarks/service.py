@@ -179,7 +179,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rate", type=int, default=500, help="the fixed arrival rate, a second (500)")
     parser.add_argument("--seconds", type=int, default=20, help="how long that rate is kept up (20)")
-    parser.add_argument("--workers", type=int, default=1, help="the service's processes (1, to leave the stores a core)")
+    parser.add_argument("--workers", type=int, default=1, help="the service's processes (1, leaving the stores a core)")
     args = parser.parse_args()
     payments, port = made_up_payments(), free_port()
     with ExitStack() as held:
