@@ -2,6 +2,7 @@
 
 import logging
 import socket
+import time
 
 import apache_beam as beam
 from apache_beam.options.pipeline_options import GoogleCloudOptions, PipelineOptions, PortableOptions
@@ -9,7 +10,9 @@ from apache_beam.runners.runner import PipelineState
 
 from fraudcore.errors import FraudbeamError, Unavailable, UsageError
 from fraudcore.settings import addresses
+from pipelines.flink import FlinkJob
 from pipelines.options import is_dataflow
+from pipelines.settings import RunSettings
 from transforms.lifecycle import stopping
 
 _log = logging.getLogger(__name__)
@@ -26,24 +29,30 @@ def slots_in(options: PipelineOptions) -> int:
     return max(int(values.get("parallelism") or 1), 1)
 
 
-def run_on_cluster(pipeline: beam.Pipeline, name: str, *, detach: bool) -> int:
-    """Without `detach`, stay until the job ends, and cancel it on SIGTERM or Ctrl-C."""
-    cloud = pipeline.options.view_as(GoogleCloudOptions)
+def run_on_cluster(pipeline: beam.Pipeline, name: str, settings: RunSettings) -> int:
+    """Unless told to detach, stay until the job ends, and cancel it on SIGTERM or Ctrl-C."""
+    cloud, flink = pipeline.options.view_as(GoogleCloudOptions), None
     if not is_dataflow(pipeline.options):
         cloud.job_name = cloud.job_name or f"fraudbeam-{name}"
         _require_job_server(pipeline.options.view_as(PortableOptions).job_endpoint)
+        if settings.flink_ui:
+            flink = FlinkJob(settings.flink_ui, cloud.job_name)
+        else:
+            _log.warning("with no --flink-ui, this command can't see whether the job starts, nor cancel it")
     result = pipeline.run()
     announced = False
     while not PipelineState.is_terminal(state := result.state):
-        if state == PipelineState.RUNNING and not announced:
-            _log.info("%s is running on the cluster", cloud.job_name)
+        if not announced and state == PipelineState.RUNNING and (flink is None or flink.is_running()):
+            _log.info("%s is running on the cluster%s", cloud.job_name, f" as job {flink.id()}" if flink else "")
             announced = True
-        if announced and detach:
+        if announced and settings.detach:
             return 0
-        if stopping.wait(1.0 if announced else 0.2):
-            result.cancel()
-            _log.info("%s is cancelled", cloud.job_name)
+        # A job that is still on its way to Flink can't be cancelled yet.
+        if stopping.is_set() and (flink is None or flink.id()):
+            (flink or result).cancel()
+            _log.info("asked for %s to be cancelled", cloud.job_name)
             return 0
+        time.sleep(0.5)
     if state == PipelineState.FAILED:
         raise FraudbeamError(f"{cloud.job_name} failed on the cluster; its job server's and workers' logs say why")
     return 0

@@ -88,7 +88,7 @@ class Job(Generic[S]):
             until_available(lambda: self._check(settings), lambda: stopping.is_set() or time.monotonic() > deadline)
         if not is_embedded(options):
             spread = replace(flags.with_absolute_paths(settings), slots=slots_in(options))
-            return run_on_cluster(self._pipeline(spread, options), self.name, detach=settings.run.detach)
+            return run_on_cluster(self._pipeline(spread, options), self.name, settings.run)
         return self._run_here(settings, options) if settings.run.workers == 1 else self._run_workers(settings, options)
 
     def _check(self, settings: S) -> None:

@@ -28,6 +28,9 @@ class RunSettings:
 
     runner_config: str | None = setting(None, "--runner-config", "direct (the default), flink, dataflow or a TOML file")
     detach: bool = setting(False, "--detach", "on a cluster, return once the job runs", boolean)
+    flink_ui: str | None = setting(
+        None, "--flink-ui", "Flink's REST URL, to see the job start and to cancel it", secret=True
+    )
     workers: int = setting(1, "--workers", "processes on the embedded runner (1)", positive)
     batch_size: int = setting(5000, "--batch-size", "the most records in one batch (5000)", positive)
     start_timeout: int = setting(

@@ -9,6 +9,7 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.io.restriction_trackers import OffsetRange, OffsetRestrictionTracker
 from apache_beam.io.watermark_estimators import WalltimeWatermarkEstimator
+from apache_beam.runners.worker import statesampler
 
 from fraudcore.kafka.publisher import Publisher
 from fraudcore.kafka.subscription import Receipt, Source, Subscription
@@ -114,6 +115,7 @@ class _Poll(UsingShared[Subscription]):
 
     def start_bundle(self) -> None:
         self._receipts = []
+        _stop_sampling()
 
     @beam.DoFn.unbounded_per_element()
     def process(
@@ -143,6 +145,17 @@ class _Poll(UsingShared[Subscription]):
         if any(receipt.has_offsets and not receipt.acknowledged for receipt in self._receipts):
             self.client.close()  # The bundle failed. Other instances must not read on past its records.
         super().teardown()
+
+
+def _stop_sampling() -> None:
+    """Give up Beam's timings per step for this bundle. Metrics are not affected.
+
+    A bundle's end waits for the sampler's thread to wake, which takes up to a sixth of the bundle's length.
+    Nothing is read meanwhile. At the start of a bundle the wait is a millisecond.
+    """
+    sampler = statesampler.get_current_tracker()
+    if sampler is not None and sampler.started and not sampler.finished:
+        statesampler.statesampler_impl.StateSampler.stop(sampler)
 
 
 class _Write(UsingShared[Publisher]):

@@ -11,7 +11,6 @@ from starlette.convertors import PathConvertor, register_url_convertor
 from fraudbeam.service.backend import Backend
 from fraudbeam.service.modes import ledger_of
 from fraudbeam.service.shapes import operation
-from fraudcore.accounts import parse_account
 from fraudcore.card_numbers import replace_card_numbers
 from fraudcore.currency.rates import currency_code
 from fraudcore.engine import Engine
@@ -159,7 +158,7 @@ def card_key(engine: Engine, text: str) -> str:
 
 
 def account_key(engine: Engine, text: str) -> str:
-    return parse_account(engine.content_filter.account_name(key_text(text, "account"))).name
+    return engine.content_filter.stored_account(key_text(text, "account"))
 
 
 def _whose(engine: Engine, account: str | None, card: str | None) -> dict[str, Any]:

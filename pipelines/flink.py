@@ -1,0 +1,39 @@
+"""Following a job through Flink's REST API. Beam's job server calls it running too early, and can't cancel it."""
+
+from typing import Any
+
+import requests
+
+from fraudcore.errors import Unavailable
+
+
+class FlinkJob:
+    """The next job that is submitted under `name`."""
+
+    def __init__(self, url: str, name: str) -> None:
+        self._url, self._name = url.rstrip("/"), name
+        self._earlier = {job["jid"] for job in self._call("GET", "/jobs/overview")["jobs"]}
+
+    def is_running(self) -> bool:
+        """Whether it has completed a checkpoint, which it does only once its workers are up."""
+        job = self.id()
+        return job is not None and bool(self._call("GET", f"/jobs/{job}/checkpoints")["counts"]["completed"])
+
+    def cancel(self) -> None:
+        self._call("PATCH", f"/jobs/{self.id()}?mode=cancel")
+
+    def id(self) -> str | None:
+        jobs = self._call("GET", "/jobs/overview")["jobs"]
+        ours = [job for job in jobs if job["name"] == self._name and job["state"] != "INITIALIZING"]
+        return next((str(job["jid"]) for job in ours if job["jid"] not in self._earlier), None)
+
+    def _call(self, method: str, path: str) -> Any:
+        try:
+            with requests.Session() as session:
+                session.trust_env = not self._url.startswith("http://127.0.0.1")
+                reply = session.request(method, self._url + path, timeout=60)
+            reply.raise_for_status()
+            return reply.json()
+        except requests.RequestException as error:
+            cause = getattr(error.response, "status_code", type(error).__name__)
+            raise Unavailable(f"Flink's REST API did not answer ({cause}); check --flink-ui") from None
