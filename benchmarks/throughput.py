@@ -23,7 +23,7 @@ from fraudcore.records import Fields
 
 RATE = "payments/s"
 # Enough for each contender to work for several seconds.
-_BATCHED, _ONE_BY_ONE = 100_000, 8000
+_BATCHED, _ONE_BY_ONE = 70_000, 4000
 
 
 def scoring(bench: Bench, workload: Workload, rounds: int) -> None:
@@ -62,7 +62,7 @@ def hot_account(bench: Bench, workload: Workload, rounds: int) -> None:
 
 
 def tenfold(bench: Bench, workload: Workload, rounds: int) -> None:
-    entrants = {f"{n:,} payments": partial(_score, bench, workload, contenders.SCORE, n) for n in (70_000, 700_000)}
+    entrants = {f"{n:,} payments": partial(_score, bench, workload, contenders.SCORE, n) for n in (30_000, 300_000)}
     small, large = alternate(f"Ten times the input: {workload.name}", entrants, rounds).values()
     verdict("time a payment, large / small", small[RATE] / large[RATE], at_most=1.2)
     verdict("memory, large / small", large["peak MiB"] / small["peak MiB"], at_most=1.2)

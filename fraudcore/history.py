@@ -60,6 +60,15 @@ class History:
     def tables(self) -> tuple[dict[Any, Totals], ...]:
         return self.accounts, self.countries, self.pairs
 
+    def without(self, other: "History") -> "History":
+        """The rows that `other` has no key for."""
+        pairs = zip(self.tables(), other.tables(), strict=True)
+        return History(*({key: row for key, row in ours.items() if key not in theirs} for ours, theirs in pairs))
+
+    def update(self, other: "History") -> None:
+        for ours, theirs in zip(self.tables(), other.tables(), strict=True):
+            ours.update(theirs)
+
     def add(self, payment: Learnable) -> None:
         src, amount = payment.src, payment.amount
         square = amount * amount

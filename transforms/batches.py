@@ -7,8 +7,7 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 import apache_beam as beam
 
 from fraudcore.intake import Parsed
-from fraudcore.retry import until_available
-from transforms.lifecycle import remembering_failure, stopping
+from transforms.lifecycle import patiently
 
 
 class Batch:
@@ -52,7 +51,7 @@ class Shared(Generic[R]):
         opener, settings = self._key
         with self._lock:
             if self._key not in self._open:
-                self._open[self._key] = _Held(until_available(lambda: opener(*settings), stopping.is_set))
+                self._open[self._key] = _Held(patiently(lambda: opener(*settings)))
             held = self._open[self._key]
             held.users += 1
             resource: R = held.resource
@@ -86,8 +85,7 @@ class UsingShared(beam.DoFn, Generic[R]):
         self.client: R
 
     def setup(self) -> None:
-        with remembering_failure():
-            self.client = self.shared.acquire()
+        self.client = self.shared.acquire()
 
     def teardown(self) -> None:
         if hasattr(self, "client"):
@@ -101,8 +99,8 @@ class _ForEachBatch(UsingShared[R]):
         self._step = step
 
     def process(self, batch: Any) -> Iterator[Any]:
-        with remembering_failure(), self.shared.turn():
-            result = until_available(lambda: self._step(self.client, batch), stopping.is_set)
+        with self.shared.turn():
+            result = patiently(lambda: self._step(self.client, batch))
         if result and result.refused:
             yield beam.pvalue.TaggedOutput("refused", result.refused)
         if result and result.ok:

@@ -15,11 +15,10 @@ from fraudcore.kafka.publisher import Publisher
 from fraudcore.kafka.subscription import Receipt, Source, Subscription
 from fraudcore.messages import Message, dead_letter_messages
 from fraudcore.records import DeadLetter
-from fraudcore.retry import until_available
 from fraudcore.settings import KafkaSettings
 from transforms import metrics
 from transforms.batches import Shared, UsingShared, as_batches
-from transforms.lifecycle import remembering_failure, stopping
+from transforms.lifecycle import patiently, stopping
 
 _LONGEST_POLL = 0.2
 # A runner spreads turn-takers over its slots by a hash. With this many for each, no slot is likely to go without.
@@ -127,10 +126,7 @@ class _Poll(UsingShared[Subscription]):
         self._receipts.append(receipt)
         end = time.monotonic() + self._turn_seconds
         while (left := end - time.monotonic()) > 0 and not stopping.is_set():
-            poll = partial(subscription.poll, receipt, min(left, _LONGEST_POLL))
-            with remembering_failure():
-                polled = until_available(poll, stopping.is_set)
-            if polled:
+            if polled := patiently(partial(subscription.poll, receipt, min(left, _LONGEST_POLL))):
                 metrics.count("read", sum(len(records.values) for records in polled))
                 yield beam.window.TimestampedValue(polled, time.time())
         subscription.seal(receipt)
@@ -164,9 +160,7 @@ class _Write(UsingShared[Publisher]):
         self._to_messages = to_messages
 
     def process(self, batch: Any) -> None:
-        with remembering_failure():
-            self.client.send(until_available(lambda: self._to_messages(batch), stopping.is_set))
+        self.client.send(patiently(lambda: self._to_messages(batch)))
 
     def finish_bundle(self) -> None:
-        with remembering_failure():
-            until_available(self.client.flush, stopping.is_set)
+        patiently(self.client.flush)

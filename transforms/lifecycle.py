@@ -1,10 +1,14 @@
 """What a process that runs a pipeline in itself has in common with that pipeline's steps."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 from fraudcore.errors import FraudbeamError
+from fraudcore.retry import until_available
+
+T = TypeVar("T")
 
 stopping = threading.Event()
 """Once this is set, `ReadTopics` ends after its present batch, and servers that are down are given up on."""
@@ -20,3 +24,9 @@ def remembering_failure() -> Iterator[None]:
     except (FraudbeamError, OSError) as error:
         failures[:] = [error]
         raise
+
+
+def patiently(call: Callable[[], T]) -> T:
+    """Repeat `call` while a server is down, unless the job is stopping."""
+    with remembering_failure():
+        return until_available(call, stopping.is_set)

@@ -31,8 +31,12 @@ class CassandraHistory:
 
     def lookup(self, payments: Sequence[Learnable]) -> History:
         history = History.needed_by(payments)
-        self._tables.fill(history)
+        self.fill(history)
         return history
+
+    def fill(self, history: History) -> None:
+        """Read the rows that `history` has keys for."""
+        self._tables.fill(history)
 
     def account(self, name: str) -> History:
         return self._tables.account(name)

@@ -61,13 +61,9 @@ class SqliteHistory:
         """Bring these payments' rows, and their ids if they are learned, into memory."""
         found = "SELECT payment FROM json_each(?) JOIN LearnedPayments ON payment = value"
         self._learned.update(key for (key,) in self._sql.execute(found, _json([p.key for p in payments])))
-        rows, needed = self._rows, History.needed_by(payments)
-        missing = [
-            {key: nothing for key, nothing in wanted.items() if key not in held}
-            for wanted, held in zip(needed.tables(), rows.tables(), strict=True)
-        ]
-        for held, absent in zip(rows.tables(), missing, strict=True):
-            held.update(absent)
+        rows, absent_rows = self._rows, History.needed_by(payments).without(self._rows)
+        rows.update(absent_rows)
+        missing = absent_rows.tables()
         accounts = "SELECT t.* FROM json_each(?) JOIN AccountStats t ON account = value"
         rows.accounts.update((row[0], row[1:]) for row in self._sql.execute(accounts, _json(list(missing[0]))))
         for held, absent, (table, column) in zip(rows.tables()[1:], missing[1:], _PAIRED, strict=True):
