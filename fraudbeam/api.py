@@ -67,8 +67,7 @@ def _only(parsed: Parsed[T]) -> T:
 
 
 def _records(items: Iterable[Mapping[str, Any]]) -> Records:
-    values = list(map(_encoded, items))
-    return Records("input", None, values, list(range(1, len(values) + 1)), [now()] * len(values))
+    return Records.numbered("input", map(_encoded, items), now())
 
 
 def _encoded(item: Mapping[str, Any]) -> Value:

@@ -119,7 +119,10 @@ def key_text(value: object, name: str) -> str:
 
 
 def account_in(fields: Fields, name: str) -> Account:
-    return parse_account(key_text(fields.get(name), name))
+    account = parse_account(key_text(fields.get(name), name))
+    if len(account.name) > MAX_KEY_LENGTH:  # normalizing can lengthen it
+        raise BadRecord(f"{name} is longer than {MAX_KEY_LENGTH} characters", name)
+    return account
 
 
 def number_in(fields: Fields, name: str) -> float:

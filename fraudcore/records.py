@@ -1,5 +1,6 @@
 """Records as they were read, before anything is known about them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,9 +24,15 @@ class Records:
     times: list[int] = field(default_factory=list)
     """Each Kafka record's own time, or when the file or request was read."""
 
+    @classmethod
+    def numbered(cls, source: str, values: Iterable[Value], received: int) -> "Records":
+        """Values that come from no file, as its lines."""
+        lines = list(values)
+        return cls(source, None, lines, list(range(1, len(lines) + 1)), [received] * len(lines))
+
     def place(self, index: int) -> Fields:
         if self.partition is None:
-            return {"file": self.source, "line": self.positions[index]}
+            return {"file": self.source.encode(errors="replace").decode(), "line": self.positions[index]}
         return {"topic": self.source, "partition": self.partition, "offset": self.positions[index]}
 
 

@@ -17,6 +17,7 @@ from transforms.lifecycle import stopping
 
 _log = logging.getLogger(__name__)
 _DATAFLOW_WORKERS = 8
+_SLOW_START_SECONDS = 60
 
 
 def slots_in(options: PipelineOptions) -> int:
@@ -40,11 +41,14 @@ def run_on_cluster(pipeline: beam.Pipeline, name: str, settings: RunSettings) ->
         else:
             _log.warning("with no --flink-ui, this command can't see whether the job starts, nor cancel it")
     result = pipeline.run()
-    announced = False
+    announced, impatient_at = False, time.monotonic() + _SLOW_START_SECONDS
     while not PipelineState.is_terminal(state := result.state):
         if not announced and state == PipelineState.RUNNING and (flink is None or flink.is_running()):
             _log.info("%s is running on the cluster%s", cloud.job_name, f" as job {flink.id()}" if flink else "")
             announced = True
+        if not announced and time.monotonic() > impatient_at:
+            _log.warning("%s is not running yet; the cluster's logs say whether it waits or fails", cloud.job_name)
+            impatient_at += _SLOW_START_SECONDS
         if announced and settings.detach:
             return 0
         # A job that is still on its way to Flink can't be cancelled yet.

@@ -1,10 +1,14 @@
 """Following a job through Flink's REST API. Beam's job server calls it running too early, and can't cancel it."""
 
+import time
 from typing import Any
 
 import requests
 
 from fraudcore.errors import Unavailable
+from fraudcore.retry import until_available
+
+_PATIENCE_SECONDS = 20
 
 
 class FlinkJob:
@@ -28,6 +32,10 @@ class FlinkJob:
         return next((str(job["jid"]) for job in ours if job["jid"] not in self._earlier), None)
 
     def _call(self, method: str, path: str) -> Any:
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        return until_available(lambda: self._request(method, path), lambda: time.monotonic() > deadline)
+
+    def _request(self, method: str, path: str) -> Any:
         try:
             with requests.Session() as session:
                 session.trust_env = not self._url.startswith("http://127.0.0.1")

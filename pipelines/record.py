@@ -10,7 +10,7 @@ import apache_beam as beam
 
 from fraudcore.recorder import Recorder
 from pipelines.job import Job, read_topics
-from pipelines.record_settings import RecordJob
+from pipelines.settings import RecordJob
 from transforms.kafka import WriteDeadLetters
 from transforms.record import ParseResults, RecordResults, WriteAlerts
 

@@ -7,8 +7,10 @@ from fraudcore.content_filter import FilterSettings, card_key
 from fraudcore.engine import EngineSettings
 from fraudcore.flags import boolean, duration, fraction, port, positive, setting
 from fraudcore.model import ModelSettings
-from fraudcore.rules import check_rules
+from fraudcore.regions import mirrored_pattern, region_name
+from fraudcore.rules import RuleSettings, check_rules
 from fraudcore.settings import ScoreSettings, Servers
+from fraudcore.stores.ledger import LedgerSettings
 from fraudcore.wire import WireSettings
 
 
@@ -93,3 +95,29 @@ class UpdateHistoryJob(JobSettings):
 
     def reads(self) -> tuple[str, ...]:
         return self.servers.topics.scored, self.servers.topics.labels
+
+
+@dataclass(frozen=True)
+class RecordJob(JobSettings):
+    """The record job."""
+
+    name = "record"
+    region: str | None = setting(
+        None, "--region", "this region's name; other regions' mirrored scored topics are then read too", region_name
+    )
+    threshold: float = setting(ScoreSettings.threshold, "--threshold", "the scoring job's threshold (0.8)", fraction)
+    ledger: LedgerSettings = LedgerSettings()
+    rules: RuleSettings = RuleSettings()
+    filter: FilterSettings = FilterSettings()
+
+    @property
+    def mirrored(self) -> str | None:
+        """The pattern of other regions' topics."""
+        return mirrored_pattern(self.region, self.servers.topics.scored)
+
+    def reads(self) -> tuple[str, ...]:
+        topics = self.servers.topics
+        return topics.scored, topics.alerts, topics.labels
+
+    def validate(self) -> None:
+        check_rules(self.rules)

@@ -52,7 +52,8 @@ class _Score(UsingShared[ConnectedScorer]):
             started = time.perf_counter()
 
     def _fill(self, rows: History) -> None:
-        patiently(partial(self.client.history.fill, rows))
+        # Once torn down, `self.client` is gone, which ends a read that would otherwise be retried for ever.
+        patiently(lambda: self.client.history.fill(rows))
 
 
 _codec = cache(codec)

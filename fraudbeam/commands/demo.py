@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
             file.writelines(line + b"\n" for line in lines)
     print(f"Replaying {SAMPLE_DAYS} days of made-up payments, with account takeovers and card testing among them.\n")
     summary, started = Summary(), time.monotonic()
-    records = Records("sample", None, list(lines), list(range(1, len(lines) + 1)), [now()] * len(lines))
+    records = Records.numbered("sample", lines, now())
     with Engine.embedded() as engine:
         replay([records], engine, summary.add)
     print(summary.text(time.monotonic() - started))

@@ -10,7 +10,7 @@ from contextlib import closing
 from fraudcore import flags
 from fraudcore.errors import UsageError
 from fraudcore.rules import open_watcher
-from pipelines.record_settings import RecordJob
+from pipelines.settings import RecordJob
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -45,8 +45,10 @@ def run(args: argparse.Namespace) -> int:
     settings, reading = flags.load(ReplaySettings, args), flags.load(FileSettings, args)
     scoring = flags.load(EngineSettings, args)
     size = _total_size(args.files)
-    inputs = [*args.files, scoring.currency.rates, scoring.model.path]
+    inputs = [*args.files, scoring.currency.rates, scoring.model.path, scoring.rules.file]
     _refuse_overwriting(inputs, {"--db": args.db, "--output": args.output, "--dead-letters": args.dead_letters})
+    if args.dead_letters == "-":
+        raise UsageError("--dead-letters needs a file: standard output carries the scored payments")
     summary = Summary()
     with ExitStack() as held:
         engine = held.enter_context(Engine.embedded(scoring, args.db, ledger=bool(args.db) and not settings.no_ledger))

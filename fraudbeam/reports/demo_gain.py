@@ -50,5 +50,4 @@ def _row(score: Fields) -> list[str]:
 
 
 def _records(payments: list[Fields]) -> Iterator[Records]:
-    count = len(payments)
-    yield Records("sample", None, [dict(payment) for payment in payments], list(range(1, count + 1)), [now()] * count)
+    yield Records.numbered("sample", map(dict, payments), now())

@@ -91,7 +91,7 @@ class Subscription:
         if self._consumer is None:
             self._join()
         consumer, membership = self._consumer, self._membership
-        if offsets := membership.to_commit():
+        if not membership.joining and (offsets := membership.to_commit()):
             consumer.commit_async(_wire(offsets), lambda _, result: membership.committed(offsets, result))
         try:
             polled = consumer.poll(wait * 1000)
@@ -160,20 +160,26 @@ class Subscription:
 
 
 class _Membership(ConsumerRebalanceListener):  # type: ignore[misc]
-    """The receipts and offsets of the present assignment. A rebalance voids them: reading restarts at the commits."""
+    """The receipts and offsets of the assigned partitions.
+
+    The client reads on where it was in a partition that it keeps through a rebalance, so receipts must last too.
+    """
 
     def __init__(self) -> None:
-        self.on_partitions_revoked(())
-
-    def on_partitions_revoked(self, revoked: object) -> None:
         self.joining = True
         self._receipts: deque[tuple[Receipt, dict[Any, int]]] = deque()
         self._read: dict[Any, int] = {}
         self._uncommitted: dict[Any, int] = {}
         self._committing = False
 
+    def on_partitions_revoked(self, revoked: object) -> None:
+        self.joining = True
+
     def on_partitions_assigned(self, assigned: Any) -> None:
-        self.joining = False
+        for offsets in (self._read, self._uncommitted, *(offsets for _, offsets in tuple(self._receipts))):
+            for partition in offsets.keys() - set(assigned):
+                offsets.pop(partition, None)
+        self.joining = self._committing = False
         _log.info("reading %s", ", ".join(f"{topic}/{number}" for topic, number in sorted(assigned)) or "no partition")
 
     def note(self, receipt: Receipt, partition: Any, position: Any) -> None:

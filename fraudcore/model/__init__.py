@@ -2,15 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
+from fraudcore import scorer
 from fraudcore.flags import duration, fraction, setting
 from fraudcore.labels import Label
-from fraudcore.payments import Payment
 from fraudcore.stores.sqlite import Database
-
-if TYPE_CHECKING:
-    from fraudcore.stores.cassandra import Cassandra
 
 
 @dataclass(frozen=True)
@@ -24,10 +21,8 @@ class ModelSettings:
     )
 
 
-class Predictor(Protocol):
+class Predictor(scorer.Predictor, Protocol):
     """The scorer's predictor, which also takes labels. Both calls are harmless to repeat."""
-
-    def predict(self, payments: Sequence[Payment]) -> None: ...
 
     def label(self, labels: Sequence[Label]) -> None: ...
 
@@ -38,7 +33,6 @@ def open_predictor(
     settings: ModelSettings,
     *,
     database: Database | None = None,
-    cassandra: "Cassandra | None" = None,
     redis_url: str | None = None,
 ) -> Predictor | None:
     """None if no model is named. Its state is in `database` if there is one, else in Redis."""

@@ -126,6 +126,12 @@ def test_wrong_calls_change_nothing(replay, tmp_path):
     assert "holds history in EUR, not USD" in replay(file, "--base-currency", "USD")[2]
 
 
+def test_a_file_name_that_is_not_utf8(replay, tmp_path):
+    file = saved(tmp_path / os.fsdecode(b"M\xe4rz"), [{"id": 1}])
+    assert replay(file, "--dead-letters", tmp_path / "letters")[0] == 3
+    assert orjson.loads((tmp_path / "letters").read_bytes())["file"].endswith("M?rz")
+
+
 def test_a_run_that_fails_is_reported_in_a_line_and_leaves_the_database_as_it_was(tmp_path, history):
     done = fraudbeam("replay", CASES / "redelivered.jsonl", tmp_path, "--db", tmp_path / "db")
     assert (done.returncode, len(done.stderr.splitlines())) == (1, 1), done.stderr

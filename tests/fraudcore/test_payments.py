@@ -28,6 +28,7 @@ MARCH_2 = 1_772_445_600_000  # at 10:00
         ({"id": True}, "id is true or false"),
         ({"id": 1.5}, "id is a fraction"),
         ({"id": "x" * 257}, "id is longer than 256 characters"),
+        ({"dstAccount": "\u0958" * 129}, "dstAccount is longer than 256 characters"),
         ({"srcAccount": "  "}, "srcAccount is empty"),
         ({"dstAccount": ["a"]}, "dstAccount is a list"),
         ({"dstAccount": "a\0b"}, "dstAccount holds a NUL"),

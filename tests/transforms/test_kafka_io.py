@@ -156,6 +156,26 @@ def test_a_commit_waits_for_every_earlier_bundle_and_a_dropped_one_is_read_again
     assert lag(source) == 2
 
 
+def test_a_rebalance_does_not_commit_past_an_open_bundle(source, producer):
+    with closing(Subscription(source)) as subscription:
+        put(producer, source, b"1")
+        take(subscription)
+        with admin_client(source.kafka) as admin:
+            admin.create_partitions({source.topics[0]: 5})
+        eventually(lambda: not subscription.poll(Receipt(), 0.2) and len(subscription._consumer.assignment()) == 5)
+        put(producer, source, b"2")
+        subscription.acknowledge(take(subscription)[0])
+    assert lag(source) == 2
+
+
+def test_every_compression_is_read(source, topics):
+    codecs = ["gzip", "snappy", "lz4", "zstd"]
+    for codec in codecs:
+        with KafkaProducer(bootstrap_servers=source.kafka.servers, compression_type=codec) as producer:
+            put(producer, source, codec.encode() * 100)
+    assert copy(source, topics.scored) == [codec.encode() * 100 for codec in codecs]
+
+
 def test_a_publisher_keeps_what_it_could_not_send(kafka):
     name = uuid.uuid4().hex
     with closing(Publisher(kafka, timeout=2)) as publisher:
