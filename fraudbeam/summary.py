@@ -66,8 +66,8 @@ def _shown(payment: Payment) -> list[str]:
     fields = payment.fields
     amount = f"{fields['amount']:,.2f} {fields.get('currency') or ''}".rstrip()
     return [
-        f"  {payment.score:.2f}  id {fields['id']}: {amount} from {payment.src} to {payment.dst}",
-        f"        {explain(fields)}",
+        f"  score {payment.score:.2f}  id {fields['id']}: {amount} from {payment.src} to {payment.dst}",
+        f"              {explain(fields)}",
     ]
 
 

@@ -18,7 +18,7 @@ class MissingExtra(UsageError):
 
     @classmethod
     def named(cls, extra: str, needed_for: str) -> "MissingExtra":
-        return cls(f'{needed_for} needs the "{extra}" extra; in the checkout, run: pip install ".[{extra}]"')
+        return cls(f'{needed_for} needs the "{extra}" extra; in the checkout, run: pip install -e ".[{extra}]"')
 
 
 class Unavailable(FraudbeamError):

@@ -40,6 +40,7 @@ def run_on_cluster(pipeline: beam.Pipeline, name: str, settings: RunSettings) ->
             flink = FlinkJob(settings.flink_ui, cloud.job_name)
         else:
             _log.warning("with no --flink-ui, this command can't see whether the job starts, nor cancel it")
+    _log.info("submitting %s", cloud.job_name)
     result = pipeline.run()
     announced, impatient_at = False, time.monotonic() + _SLOW_START_SECONDS
     while not PipelineState.is_terminal(state := result.state):

@@ -11,7 +11,7 @@ from fraudcore.intakes import PaymentIntake, ScoredIntake
 from fraudcore.records import Records
 from fraudcore.settings import Servers, Topics
 from fraudcore.wire import WireSettings
-from transforms.batches import Outputs, Shared, for_each_batch
+from transforms.batches import Shared, for_each_batch
 
 
 class ParsePayments(beam.PTransform):
@@ -23,7 +23,7 @@ class ParsePayments(beam.PTransform):
             PaymentIntake.connected, settings.filter, settings.currency, servers.kafka, servers.topics, wire
         )
 
-    def expand(self, polls: beam.PCollection) -> Outputs:
+    def expand(self, polls: beam.PCollection) -> Any:  # Beam warns at a hint of `Outputs`
         return for_each_batch(polls, self._intake, _parse)
 
 
@@ -36,7 +36,7 @@ class ParseScored(beam.PTransform):
         super().__init__()
         self._intake = Shared(ScoredIntake, secrets, wire, topics)
 
-    def expand(self, polls: beam.PCollection) -> Outputs:
+    def expand(self, polls: beam.PCollection) -> Any:  # Beam warns at a hint of `Outputs`
         return for_each_batch(polls, self._intake, _parse)
 
 

@@ -14,7 +14,7 @@ from fraudcore.settings import Servers, Topics
 from fraudcore.stores.ledger import LedgerSettings
 from fraudcore.wire import WireSettings, codec
 from transforms import metrics
-from transforms.batches import Outputs, Shared, for_each_batch
+from transforms.batches import Shared, for_each_batch
 from transforms.kafka import WriteMessages
 
 
@@ -25,7 +25,7 @@ class ParseResults(beam.PTransform):
         super().__init__()
         self._intake = Shared(RecordIntake, secrets, wire, topics, threshold)
 
-    def expand(self, polls: beam.PCollection) -> Outputs:
+    def expand(self, polls: beam.PCollection) -> Any:  # Beam warns at a hint of `Outputs`
         return for_each_batch(polls, self._intake, RecordIntake.__call__)
 
 

@@ -47,6 +47,6 @@ def run(args: argparse.Namespace) -> int:
 
         print(f"\n{show_gain(payments)}")
     else:
-        print('\nFrauds at ordinary amounts need a learned model: install the "model" extra to see what it adds.')
+        print('\nFrauds at ordinary amounts need a model. To see what it adds: .venv/bin/pip install -e ".[model]"')
     print("\nNext: `fraudbeam replay YOUR_FILE`, or `fraudbeam demo --serve` for the console.")
     return 0

@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
             print(f"{'redis':<16}{'not set':<13}rules are off")
         for name, job in jobs.items():
             workers = f"{job['members']} reading" if job["members"] else "not running"
-            print(f"{name:<16}{workers:<13}{job['lag']:,} records behind")
+            print(f"{name:<16}{workers:<13}lag {job['lag']:,}")
     return int(not all(server["up"] for server in servers.values()))
 
 
