@@ -1,6 +1,7 @@
 """Writing scored payments, alerts and labels to the ledger, and keeping the recent store up to date."""
 
 from functools import cache, partial
+from typing import Any
 
 import apache_beam as beam
 

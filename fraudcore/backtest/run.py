@@ -27,7 +27,8 @@ def backtest(batches: Iterable[Records], variants: Sequence[EngineSettings], per
                 recorder.add(feed.score(records if feed is feeds[-1] else _copy(records)))
     outcomes, warnings = [recorder.outcomes() for recorder in recorders], feeds[0].warnings()
     if not len(outcomes[0].days):
-        raise FraudbeamError(" ".join(["no payments to measure; check the file's dates, --from and --to.", *warnings]))
+        advice = "check the file's dates, --from and --to. A model is measured only after its dates and label delay."
+        raise FraudbeamError(" ".join([f"no payments to measure; {advice}", *warnings]))
     measured = totals(outcomes[0])
     if 0 < measured["labelled"] < measured["payments"]:
         unlabelled = measured["payments"] - measured["labelled"]

@@ -17,7 +17,7 @@ from tests.support.fixtures import deployment  # noqa: F401
 from tests.support.totals import assert_same_tables, expected_tables, stored_tables
 from tests.support.traffic import LONG
 
-pytestmark = pytest.mark.servers
+pytestmark = [pytest.mark.servers, pytest.mark.timeout(1800 if LONG else 600)]
 
 HANDBOOK = Path(__file__).parents[3] / "shared/data/handbook-apr-jul.csv.gz"
 
