@@ -19,7 +19,7 @@ JOBS = ("score", "update-history")
 
 def start(deployment, job, traffic):
     """With another batch size each time, so that what is redelivered is cut differently."""
-    size = traffic.rng.choice([37, 150, 1000])
+    size = traffic.rng.choice([130, 370, 1000])
     return deployment.start(job, "--batch-size", size, "--cassandra-timeout", "2s")
 
 

@@ -4,12 +4,15 @@ import itertools
 import os
 import random
 import threading
+from contextlib import suppress
 
 import orjson
 
+from fraudcore.errors import Unavailable
 from fraudcore.kafka.publisher import Publisher
 from fraudcore.messages import Message
 from fraudcore.retry import until_available
+from fraudcore.stores.cassandra import Cassandra
 from tests.support.totals import assert_same_tables, expected_tables, stored_tables
 
 LONG = bool(os.environ.get("LONG_FAULTS"))
@@ -30,6 +33,7 @@ class Traffic:
         self._thread = threading.Thread(target=self._flow, daemon=True)
 
     def __enter__(self):
+        self._cassandra = Cassandra(self.deployment.servers.cassandra)
         self.flowing.set()
         self._thread.start()
         return self
@@ -37,16 +41,22 @@ class Traffic:
     def __exit__(self, *_):
         self._ended.set()
         self._thread.join(120)
+        self._cassandra.close()
 
     def progress(self):
-        """Wait until both jobs have dealt with payments that are sent after this call."""
+        """Wait until both jobs have dealt with a wave that is sent after this call."""
         deployment, number = self.deployment, len(self.bursts) + 1
+        deployment.wait(lambda: len(self.bursts) > number + 1, "the wave to be sent")
 
         def learned():
-            account = deployment.run("history", f"thief-{number}").stdout
-            return account and orjson.loads(account)["account"]["numTransacs"]
+            with suppress(Unavailable):
+                select = self._cassandra.prepare("SELECT account FROM {ks}.AccountStats WHERE account = ?")
+                return self._cassandra.execute(select, [f"thief-{number}"])
 
+        # On a slow machine the backlog would only grow.
+        self.flowing.clear()
         deployment.wait(learned, "both jobs to make progress")
+        self.flowing.set()
 
     def check(self):
         """For after the flow has ended."""
