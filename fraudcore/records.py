@@ -32,7 +32,7 @@ class Records:
 
     def place(self, index: int) -> Fields:
         if self.partition is None:
-            return {"file": self.source.encode(errors="replace").decode(), "line": self.positions[index]}
+            return {"file": self.source, "line": self.positions[index]}
         return {"topic": self.source, "partition": self.partition, "offset": self.positions[index]}
 
 

@@ -129,7 +129,7 @@ def test_wrong_calls_change_nothing(replay, tmp_path):
 def test_a_file_name_that_is_not_utf8(replay, tmp_path):
     file = saved(tmp_path / os.fsdecode(b"M\xe4rz"), [{"id": 1}])
     assert replay(file, "--dead-letters", tmp_path / "letters")[0] == 3
-    assert orjson.loads((tmp_path / "letters").read_bytes())["file"].endswith("M?rz")
+    assert orjson.loads((tmp_path / "letters").read_bytes())["file"].endswith("M\ufffdrz")
 
 
 def test_a_run_that_fails_is_reported_in_a_line_and_leaves_the_database_as_it_was(tmp_path, history):
