@@ -5,12 +5,13 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from typing import BinaryIO
 
 import orjson
 
+from fraudbeam.output import Output
 from fraudbeam.summary import Summary
 from fraudcore import flags
 from fraudcore.engine import Engine, EngineSettings
@@ -22,14 +23,12 @@ from fraudcore.messages import encode_dead_letter
 from fraudcore.payments import Payment
 from fraudcore.records import Records
 
-_BUFFER_BYTES = 1 << 20
-
 
 @dataclass(frozen=True)
 class ReplaySettings:
     """The replay."""
 
-    batch_size: int = flags.setting(1000, "--batch-size", "records in a batch; results are the same", flags.positive)
+    batch_size: int = flags.setting(500, "--batch-size", "records in a batch; results are the same", flags.positive)
     no_ledger: bool = flags.setting(False, "--no-ledger", "with --db, don't keep the scored payments", flags.boolean)
 
 
@@ -52,11 +51,11 @@ def run(args: argparse.Namespace) -> int:
     summary = Summary()
     with ExitStack() as held:
         engine = held.enter_context(Engine.embedded(scoring, args.db, ledger=bool(args.db) and not settings.no_ledger))
-        output = held.enter_context(_open_output(args.output))
+        output = held.enter_context(closing(Output(args.output)))
         letters = held.enter_context(open(args.dead_letters, "wb")) if args.dead_letters else None
         from pipelines.replay import replay
 
-        progress = _progress_bar(held, size) if sys.stderr.isatty() and not output.isatty() else None
+        progress = _progress_bar(held, size) if sys.stderr.isatty() and not output.is_terminal else None
 
         def batches() -> Iterator[Records]:
             for path in args.files:
@@ -64,23 +63,18 @@ def run(args: argparse.Namespace) -> int:
 
         started = time.monotonic()
         replay(batches(), engine, lambda result: _write(result, output, letters, summary))
+        output.wait()
         # Only now, so that a run that fails leaves the database as it was, and can be repeated.
         engine.commit()
     print(summary.text(time.monotonic() - started, args.dead_letters), file=sys.stderr)
     return SOME_REFUSED if summary.refused else 0
 
 
-def _open_output(path: str | None) -> BinaryIO:
-    if path in (None, "-"):
-        return open(sys.stdout.fileno(), "wb", _BUFFER_BYTES, closefd=False)
-    return open(str(path), "wb", _BUFFER_BYTES)
-
-
-def _write(result: Parsed[Payment], output: BinaryIO, letters: BinaryIO | None, summary: Summary) -> None:
-    dumps, newline, write = orjson.dumps, orjson.OPT_APPEND_NEWLINE, output.write
+def _write(result: Parsed[Payment], output: Output, letters: BinaryIO | None, summary: Summary) -> None:
+    lines, dumps, newline = bytearray(), orjson.dumps, orjson.OPT_APPEND_NEWLINE
     for payment in result.ok:
-        write(dumps(payment.fields, None, newline))
-    output.flush()
+        lines += dumps(payment.fields, None, newline)
+    output.write(lines)
     if letters and result.refused:
         letters.writelines(encode_dead_letter(letter) + b"\n" for letter in result.refused)
         letters.flush()

@@ -8,18 +8,6 @@ import orjson
 from fraudcore.payments import Payment
 from fraudcore.records import Fields
 
-# These phrases are half of a verdict. JSON has no raw control character, so one can stand for each.
-# They are part of the stored format: add to them, and never change one.
-_PHRASES = {
-    b"\x01": b'{"code":"account',
-    b"\x02": b',"mean":',
-    b"\x03": b',"deviation":',
-    b"\x04": b',"count":',
-    b"\x05": b',"used":true}',
-    b"\x06": b',"used":false}',
-    b"\x07": b'{"code":"new-destination"}',
-}
-
 
 class Answer(NamedTuple):
     question: list[Any]
@@ -40,22 +28,17 @@ class Answer(NamedTuple):
 
 
 def pack(payments: Sequence[Payment]) -> list[bytes]:
-    """The scored payments' verdicts. They are shortened in one piece, which is much quicker than one by one."""
+    """The scored payments' verdicts. They are cut from one piece, as orjson's own bytes hold kilobytes of slack."""
     lines = bytearray()
     for payment in payments:
         get, question = payment.fields.get, (payment.amount, payment.dst, payment.card)
         reasons, alerts = get("reasons") or (), get("alerts") or ()
         verdict = question, payment.score, payment.flagged, reasons, alerts, get("fraudProbability")
         lines += orjson.dumps(verdict, None, orjson.OPT_APPEND_NEWLINE)
-    text = bytes(lines)
-    for mark, phrase in _PHRASES.items():
-        text = text.replace(phrase, mark)
-    return text.split(b"\n")[:-1]
+    return bytes(lines).split(b"\n")[:-1]
 
 
 def unpack(verdict: bytes) -> Answer:
-    for mark, phrase in _PHRASES.items():
-        verdict = verdict.replace(mark, phrase)
     question, score, flagged, reasons, alerts, probability = orjson.loads(verdict)
     return Answer(question, score, flagged, reasons, valid_alerts(alerts), probability)
 

@@ -113,6 +113,8 @@ def surplus(entries: Sequence[Entry], position: int, head: int, kept: int) -> li
     excess = len(entries) - kept
     if excess <= 0:
         return []
+    if excess == 1 and head == position and entries[0][POSITION] <= position - kept:
+        return [0]  # the usual case: one more payment, in order
     earliest = [index for index in range(excess) if entries[index][POSITION] <= position]
     del earliest[max(excess - (head - position), 0) :]
     return [index for index in earliest if entries[index][POSITION] <= position - kept]

@@ -60,7 +60,7 @@ class SqliteRecent:
         kept: int,
         idle: int,
         *,
-        cache_bytes: int = 384 << 20,
+        cache_bytes: int = 448 << 20,
         clock: Callable[[], int] = times.now,
     ) -> None:
         database.migrate("recent", _FORMAT)
