@@ -18,7 +18,7 @@ class Account(NamedTuple):
     bad_checksum: bool = False
 
 
-@lru_cache(maxsize=1 << 16)
+@lru_cache(maxsize=256)  # the content filter asks about a new account just before `parse_payment` does
 def parse_account(text: str) -> Account:
     """An IBAN loses its spaces and case. Any other name is only trimmed, and has no country or bank.
 

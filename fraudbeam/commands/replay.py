@@ -28,7 +28,7 @@ from fraudcore.records import Records
 class ReplaySettings:
     """The replay."""
 
-    batch_size: int = flags.setting(500, "--batch-size", "records in a batch; results are the same", flags.positive)
+    batch_size: int = flags.setting(1000, "--batch-size", "records in a batch; results are the same", flags.positive)
     no_ledger: bool = flags.setting(False, "--no-ledger", "with --db, don't keep the scored payments", flags.boolean)
 
 

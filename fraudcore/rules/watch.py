@@ -82,6 +82,8 @@ class RuleWatch:
                 self._checks.setdefault(turn, []).append(_Check(group, name, time, position, reached[name]))
 
     def recall(self, payment: Payment) -> bool:
+        if not self._stored and payment.key not in self._firsts:
+            return False
         answer = self._earlier(payment)
         if answer is None or not answer.answers(payment):
             return False
