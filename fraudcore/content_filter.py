@@ -4,6 +4,7 @@ import hmac
 import re
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any, Self
 
 from fraudcore.accounts import parse_account
 from fraudcore.card_key import choose_key
@@ -39,11 +40,6 @@ class FilterSettings:
     )
 
 
-def card_key(settings: FilterSettings, database: Database | None) -> bytes:
-    """The given key, or the database's own."""
-    return choose_key(settings.card_key, database)
-
-
 def drop_scoring_outputs(fields: Fields) -> None:
     """For a payment about to be scored, so that no earlier verdict or conversion passes for ours."""
     if not SCORING_OUTPUTS.isdisjoint(fields):
@@ -61,10 +57,24 @@ class ContentFilter:
     """
 
     def __init__(self, settings: FilterSettings, key: bytes | None) -> None:
+        self._settings = settings
         self._key = key
         self._card = lru_cache(_CACHED)(self._read_card)
         secrets = frozenset(map(spelling, (*SECRET_FIELDS, *settings.secret_fields)))
         self._scrub = Scrubber(secrets, lru_cache(_CACHED)(self.account_name)).scrub
+
+    @classmethod
+    def keyed(cls, settings: FilterSettings, database: Database | None = None) -> Self:
+        """With the given key, or the database's own."""
+        return cls(settings, choose_key(settings.card_key, database))
+
+    @classmethod
+    def keyed_if_set(cls, settings: FilterSettings) -> Self:
+        """For records that have been through a filter before, and so carry their hashes."""
+        return cls.keyed(settings) if settings.card_key else cls(settings, None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._settings, self._key)
 
     def __call__(self, fields: Fields) -> None:
         if "card" in fields or "cardHash" in fields:

@@ -6,14 +6,14 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from typing import Any, Self
 
-from fraudcore.content_filter import ContentFilter, FilterSettings, card_key
+from fraudcore.content_filter import ContentFilter, FilterSettings
 from fraudcore.currency import Converter, CurrencySettings, open_converter
 from fraudcore.errors import UsageError
 from fraudcore.intake import Parsed
-from fraudcore.intakes import PaymentIntake
 from fraudcore.labels import Label
 from fraudcore.learning import LearnAsYouGo
 from fraudcore.model import ModelSettings, Predictor, open_predictor
+from fraudcore.payment_intake import PaymentIntake
 from fraudcore.payments import Payment
 from fraudcore.records import Records
 from fraudcore.rules import RuleSettings, open_watcher
@@ -81,7 +81,7 @@ class Engine:
             database = held.enter_context(closing(Database(path)))
             history = SqliteHistory(database)
             _require_base(history, settings.currency.base, database.name)
-            content_filter = ContentFilter(settings.filter, card_key(settings.filter, database))
+            content_filter = ContentFilter.keyed(settings.filter, database)
             intake = PaymentIntake(content_filter, open_converter(settings.currency, database=database))
             watcher = open_watcher(settings.rules, database=database, threshold=settings.score.threshold)
             model = predictor(database) if predictor else open_predictor(settings.model, database=database)
@@ -105,7 +105,7 @@ class Engine:
         from fraudcore.stores.ledger_cassandra import CassandraLedger
 
         with ExitStack() as held:
-            content_filter = ContentFilter(settings.filter, card_key(settings.filter, None))
+            content_filter = ContentFilter.keyed(settings.filter)
             converter = converter or open_converter(settings.currency, kafka=servers.kafka, topic=servers.topics.rates)
             intake = PaymentIntake(content_filter, converter)
             held.callback(intake.close)

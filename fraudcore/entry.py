@@ -1,5 +1,6 @@
-"""What every entry point shares: quiet logs, one-line errors and the exit status."""
+"""What every entry point shares: quiet logs, one-line errors, the exit status and the garbage collector."""
 
+import gc
 import logging
 import os
 import sys
@@ -41,6 +42,12 @@ def configure_logging() -> None:
     for package in _OURS:
         logging.getLogger(package).setLevel(level)
     quieten_clients()
+
+
+def collect_rarely() -> None:
+    """Batches make many short-lived containers and no cycles, and the default thresholds would scan each often."""
+    gc.freeze()
+    gc.set_threshold(200_000, 20, 100)
 
 
 def quieten_clients() -> None:

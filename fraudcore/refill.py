@@ -11,8 +11,9 @@ from kafka import KafkaConsumer, TopicPartition
 from fraudcore.errors import FraudbeamError, Unavailable
 from fraudcore.kafka.clients import connect, translated
 from fraudcore.kafka.reader import CONSUMER_CONFIG, to_records
-from fraudcore.recorder import RecordIntake, Scored, by_time
+from fraudcore.recorder import by_time
 from fraudcore.records import Records
+from fraudcore.result_intake import ByTopic, Item, Scored
 from fraudcore.retry import until_available
 from fraudcore.rules.watcher import RuleWatcher
 from fraudcore.settings import KafkaSettings
@@ -23,7 +24,7 @@ _PATIENCE_POLLS = 60
 _REPORT_EVERY = 100_000
 
 
-def refill(watcher: RuleWatcher, intake: RecordIntake, kafka: KafkaSettings, topic: str, mirrored: str | None) -> int:
+def refill(watcher: RuleWatcher, intake: ByTopic[Item], kafka: KafkaSettings, topic: str, mirrored: str | None) -> int:
     """Observe every payment that the topics hold now, and say how many that was.
 
     Nothing is published: the record job has dealt with these payments' alerts and dead letters, or still will.

@@ -1,18 +1,16 @@
 """Running a pipeline in this process."""
 
-import gc
 import logging
 
 import apache_beam as beam
 
+from fraudcore.entry import collect_rarely
 from transforms.lifecycle import failures
 
 
 def run_embedded(pipeline: beam.Pipeline) -> None:
     """Run to the end. An error meant for the user is raised as it was, without Beam's wrapping or its log."""
-    # Batches make many short-lived containers and no cycles, and the default thresholds would scan each often.
-    gc.freeze()
-    gc.set_threshold(200_000, 20, 100)
+    collect_rarely()
     failures.clear()
     logging.getLogger("apache_beam.runners.common").addFilter(_unless_reported)
     logging.getLogger("apache_beam.runners.worker.sdk_worker").addFilter(_unless_reported)

@@ -1,6 +1,6 @@
 """The replay.
 
-files ──> parse, score and learn, in order ──> results and dead letters
+parsed files ──> score and learn, in order ──> results and dead letters
 """
 
 from collections.abc import Callable, Iterable
@@ -10,13 +10,12 @@ import apache_beam as beam
 from fraudcore.engine import Engine
 from fraudcore.intake import Parsed
 from fraudcore.payments import Payment
-from fraudcore.records import Records
 from pipelines.embedded import run_embedded
 from pipelines.options import beam_options
-from transforms.replay import ReadRecords, ScoreAndLearn, WriteResults
+from transforms.replay import ReadParsed, ScoreAndLearn, WriteResults
 
 
-def replay(batches: Iterable[Records], engine: Engine, write: Callable[[Parsed[Payment]], None]) -> None:
+def replay(batches: Iterable[Parsed[Payment]], engine: Engine, write: Callable[[Parsed[Payment]], None]) -> None:
     pipeline = beam.Pipeline(options=beam_options())
-    pipeline | ReadRecords(batches) | ScoreAndLearn(engine) | WriteResults(write)
+    pipeline | ReadParsed(batches) | ScoreAndLearn(engine) | WriteResults(write)
     run_embedded(pipeline)

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from fraudcore.content_filter import FilterSettings, card_key
+from fraudcore.card_key import choose_key
+from fraudcore.content_filter import FilterSettings
 from fraudcore.engine import EngineSettings
 from fraudcore.flags import boolean, duration, fraction, port, positive, setting
 from fraudcore.model import ModelSettings
@@ -80,7 +81,7 @@ class ScoreJob(JobSettings):
         return (*super().writes(), self.servers.topics.scored, self.servers.topics.alerts)
 
     def validate(self) -> None:
-        card_key(self.engine.filter, None)
+        choose_key(self.engine.filter.card_key, None)
         check_rules(self.engine.rules)
 
 

@@ -1,14 +1,14 @@
 """From polls of `Records` to batches of payments. Both transforms give `Outputs`."""
 
+import operator
 from typing import Any
 
 import apache_beam as beam
 
 from fraudcore.content_filter import FilterSettings
 from fraudcore.engine import EngineSettings
-from fraudcore.intake import Parsed
-from fraudcore.intakes import PaymentIntake, ScoredIntake
-from fraudcore.records import Records
+from fraudcore.payment_intake import PaymentIntake
+from fraudcore.result_intake import history_intake
 from fraudcore.settings import Servers, Topics
 from fraudcore.wire import WireSettings
 from transforms.batches import Shared, for_each_batch
@@ -24,7 +24,7 @@ class ParsePayments(beam.PTransform):
         )
 
     def expand(self, polls: beam.PCollection) -> Any:  # Beam warns at a hint of `Outputs`
-        return for_each_batch(polls, self._intake, _parse)
+        return for_each_batch(polls, self._intake, operator.call)
 
 
 class ParseScored(beam.PTransform):
@@ -34,11 +34,7 @@ class ParseScored(beam.PTransform):
         self, topics: Topics, secrets: FilterSettings = FilterSettings(), wire: WireSettings = WireSettings()
     ) -> None:
         super().__init__()
-        self._intake = Shared(ScoredIntake, secrets, wire, topics)
+        self._intake = Shared(history_intake, secrets, wire, topics)
 
     def expand(self, polls: beam.PCollection) -> Any:  # Beam warns at a hint of `Outputs`
-        return for_each_batch(polls, self._intake, _parse)
-
-
-def _parse(intake: PaymentIntake | ScoredIntake, polled: list[Records]) -> Parsed[Any]:
-    return intake(polled)
+        return for_each_batch(polls, self._intake, operator.call)

@@ -1,6 +1,7 @@
 """Writing scored payments, alerts and labels to the ledger, and keeping the recent store up to date."""
 
-from functools import cache, partial
+import operator
+from functools import partial
 from typing import Any
 
 import apache_beam as beam
@@ -8,12 +9,13 @@ import apache_beam as beam
 from fraudcore.content_filter import FilterSettings
 from fraudcore.intake import Parsed
 from fraudcore.messages import Message, alert_messages
-from fraudcore.recorder import Item, Recorder, RecordIntake
+from fraudcore.recorder import Recorder
 from fraudcore.records import Fields
+from fraudcore.result_intake import Item, record_intake
 from fraudcore.rules import RuleSettings
 from fraudcore.settings import Servers, Topics
 from fraudcore.stores.ledger import LedgerSettings
-from fraudcore.wire import WireSettings, codec
+from fraudcore.wire import WireSettings, shared_codec
 from transforms import metrics
 from transforms.batches import Shared, for_each_batch
 from transforms.kafka import WriteMessages
@@ -24,10 +26,10 @@ class ParseResults(beam.PTransform):
 
     def __init__(self, topics: Topics, secrets: FilterSettings, wire: WireSettings, threshold: float) -> None:
         super().__init__()
-        self._intake = Shared(RecordIntake, secrets, wire, topics, threshold)
+        self._intake = Shared(record_intake, secrets, wire, topics, threshold)
 
     def expand(self, polls: beam.PCollection) -> Any:  # Beam warns at a hint of `Outputs`
-        return for_each_batch(polls, self._intake, RecordIntake.__call__)
+        return for_each_batch(polls, self._intake, operator.call)
 
 
 class RecordResults(beam.PTransform):
@@ -53,8 +55,5 @@ def _record(recorder: Recorder, batch: list[Item]) -> Parsed[Fields]:
     return Parsed(raised)
 
 
-_codec = cache(codec)
-
-
 def _messages(topic: str, wire: WireSettings, alerts: list[Fields]) -> list[Message]:
-    return alert_messages(alerts, topic, _codec(wire, "alert", topic).encode)
+    return alert_messages(alerts, topic, shared_codec(wire, "alert", topic).encode)

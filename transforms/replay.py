@@ -9,7 +9,6 @@ import apache_beam as beam
 from fraudcore.engine import Engine
 from fraudcore.intake import Parsed
 from fraudcore.payments import Payment
-from fraudcore.records import Records
 from transforms.batches import as_batches
 from transforms.lifecycle import remembering_failure
 
@@ -35,32 +34,32 @@ def _find(key: int) -> _InProcess:
     return _steps[key]
 
 
-class ReadRecords(beam.PTransform):
-    """One element for each `Records`, in order: all of them are one bundle."""
+class ReadParsed(beam.PTransform):
+    """One element for each batch, in order: all of them are one bundle."""
 
-    def __init__(self, batches: Iterable[Records]) -> None:
+    def __init__(self, batches: Iterable[Parsed[Payment]]) -> None:
         super().__init__()
-        self._read = _InProcess(lambda _: ([records] for records in batches))
+        self._read = _InProcess(lambda _: ([parsed] for parsed in batches))
 
     def expand(self, begin: Any) -> beam.PCollection:
         return as_batches(begin | beam.Impulse() | beam.ParDo(self._read))
 
 
 class ScoreAndLearn(beam.PTransform):
-    """Both jobs as one sequential step, since a Beam graph has no loop. Gives a `Parsed` for each `Records`."""
+    """Both jobs as one sequential step, since a Beam graph has no loop."""
 
     def __init__(self, engine: Engine) -> None:
         super().__init__()
 
-        def score(polled: list[Records]) -> Iterator[list[Parsed[Payment]]]:
-            parsed = engine.intake(polled)
-            engine.score(parsed.ok)
-            yield [parsed]
+        def score(batches: list[Parsed[Payment]]) -> Iterator[list[Parsed[Payment]]]:
+            for parsed in batches:
+                engine.score(parsed.ok)
+            yield batches
 
         self._score = _InProcess(score)
 
-    def expand(self, records: beam.PCollection) -> beam.PCollection:
-        return as_batches(records | beam.ParDo(self._score))
+    def expand(self, batches: beam.PCollection) -> beam.PCollection:
+        return as_batches(batches | beam.ParDo(self._score))
 
 
 class WriteResults(beam.PTransform):

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import apache_beam as beam
@@ -13,7 +13,7 @@ from fraudcore.lookahead import with_history
 from fraudcore.messages import Message, alert_messages, alerts_in, scored_messages
 from fraudcore.payments import Payment
 from fraudcore.settings import Servers, Topics
-from fraudcore.wire import WireSettings, codec
+from fraudcore.wire import WireSettings, shared_codec
 from transforms import metrics
 from transforms.batches import Shared, UsingShared, as_batches
 from transforms.kafka import WriteMessages
@@ -56,11 +56,8 @@ class _Score(UsingShared[ConnectedScorer]):
         patiently(lambda: self.client.history.fill(rows))
 
 
-_codec = cache(codec)
-
-
 def _messages(topics: Topics, wire: WireSettings, payments: list[Payment]) -> list[Message]:
     return [
-        *scored_messages(payments, topics.scored, _codec(wire, "scored", topics.scored).encode),
-        *alert_messages(alerts_in(payments), topics.alerts, _codec(wire, "alert", topics.alerts).encode),
+        *scored_messages(payments, topics.scored, shared_codec(wire, "scored", topics.scored).encode),
+        *alert_messages(alerts_in(payments), topics.alerts, shared_codec(wire, "alert", topics.alerts).encode),
     ]

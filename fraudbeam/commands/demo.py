@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
     summary, started = Summary(), time.monotonic()
     records = Records.numbered("sample", lines, now())
     with Engine.embedded() as engine:
-        replay([records], engine, summary.add)
+        replay([engine.parse(records)], engine, summary.add)
     print(summary.text(time.monotonic() - started))
     if find_spec("lightgbm"):
         from fraudbeam.reports.demo_gain import show_gain

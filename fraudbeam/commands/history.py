@@ -7,7 +7,7 @@ from contextlib import closing
 import orjson
 
 from fraudcore import flags
-from fraudcore.content_filter import ContentFilter, FilterSettings, card_key
+from fraudcore.content_filter import ContentFilter, FilterSettings
 from fraudcore.settings import CassandraSettings, HistorySettings
 from fraudcore.stores.history import HistoryStore
 from fraudcore.stores.history_sqlite import SqliteHistory
@@ -24,11 +24,11 @@ def run(args: argparse.Namespace) -> int:
     secrets = flags.load(FilterSettings, args)
     if args.db:
         with closing(Database(args.db, read_only=True)) as database:
-            return _show(SqliteHistory(database), ContentFilter(secrets, card_key(secrets, database)), args.account)
+            return _show(SqliteHistory(database), ContentFilter.keyed(secrets, database), args.account)
     from fraudcore.stores.cassandra import Cassandra
     from fraudcore.stores.history_cassandra import CassandraHistory
 
-    content_filter = ContentFilter(secrets, card_key(secrets, None) if secrets.card_key else None)
+    content_filter = ContentFilter.keyed_if_set(secrets)
     with closing(Cassandra(flags.load(CassandraSettings, args))) as cassandra:
         return _show(CassandraHistory(cassandra, HistorySettings()), content_filter, args.account)
 

@@ -32,11 +32,11 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _refill(job: RecordJob) -> int:
-    from fraudcore.recorder import RecordIntake
     from fraudcore.refill import refill
+    from fraudcore.result_intake import record_intake
 
     servers = job.servers
-    intake = RecordIntake(job.filter, job.wire, servers.topics, job.threshold)
+    intake = record_intake(job.filter, job.wire, servers.topics, job.threshold)
     watcher = open_watcher(job.rules, redis_url=servers.redis.url, threshold=job.threshold)
     if watcher is None:
         raise UsageError("--refill-redis needs a Redis and rules; set FRAUDBEAM_REDIS, and don't pass --rules none")

@@ -4,7 +4,7 @@ import argparse
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from typing import BinaryIO
@@ -17,11 +17,11 @@ from fraudcore import flags
 from fraudcore.engine import Engine, EngineSettings
 from fraudcore.entry import SOME_REFUSED
 from fraudcore.errors import UsageError
-from fraudcore.files import FileSettings, read_records
+from fraudcore.file_intake import FileIntake
+from fraudcore.files import FileSettings
 from fraudcore.intake import Parsed
 from fraudcore.messages import encode_dead_letter
 from fraudcore.payments import Payment
-from fraudcore.records import Records
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class ReplaySettings:
 
     batch_size: int = flags.setting(1000, "--batch-size", "records in a batch; results are the same", flags.positive)
     no_ledger: bool = flags.setting(False, "--no-ledger", "with --db, don't keep the scored payments", flags.boolean)
+    one_process: bool = flags.setting(False, "--one-process", "don't read large files on a second core", flags.boolean)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,13 +57,11 @@ def run(args: argparse.Namespace) -> int:
         from pipelines.replay import replay
 
         progress = _progress_bar(held, size) if sys.stderr.isatty() and not output.is_terminal else None
-
-        def batches() -> Iterator[Records]:
-            for path in args.files:
-                yield from read_records(path, reading, settings.batch_size, progress)
-
+        files = FileIntake(args.files, reading, settings.batch_size, engine.intake)
+        read = files.aside if files.gains_from_a_process and not settings.one_process else files.here
+        batches = held.enter_context(closing(read(progress)))
         started = time.monotonic()
-        replay(batches(), engine, lambda result: _write(result, output, letters, summary))
+        replay(batches, engine, lambda result: _write(result, output, letters, summary))
         output.wait()
         # Only now, so that a run that fails leaves the database as it was, and can be repeated.
         engine.commit()

@@ -1,6 +1,7 @@
 """How records are written on the payment, scored and alert topics: JSON, or Avro in Confluent's wire format."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal, Protocol
 
 import orjson
@@ -69,6 +70,10 @@ def codec(settings: WireSettings, kind: Kind, topic: str) -> Codec:
     from fraudcore.wire.avro import AvroCodec
 
     return AvroCodec(settings, kind, topic)
+
+
+shared_codec = cache(codec)
+"""For a caller with nowhere to keep one. An Avro codec remembers what it has asked the registry."""
 
 
 def register_schemas(settings: WireSettings, topics: Topics) -> dict[str, int]:

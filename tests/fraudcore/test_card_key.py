@@ -2,28 +2,28 @@ from contextlib import closing
 
 import pytest
 
-from fraudcore.content_filter import FilterSettings, card_key
+from fraudcore.card_key import choose_key
 from fraudcore.errors import UsageError
 from fraudcore.stores.sqlite import Database
 
 
 def key_of(path, given=None, **options):
     with closing(Database(path, **options)) as database:
-        return card_key(FilterSettings(given), database)
+        return choose_key(given, database)
 
 
 def test_there_is_no_built_in_key():
     with pytest.raises(UsageError, match="set FRAUDBEAM_CARD_KEY"):
-        card_key(FilterSettings(), None)
+        choose_key(None, None)
 
 
 def test_a_key_is_read_from_a_file_and_may_not_be_empty(tmp_path):
-    settings = FilterSettings(f"file:{tmp_path / 'key'}")
+    setting = f"file:{tmp_path / 'key'}"
     (tmp_path / "key").write_text("shared\n")
-    assert card_key(settings, None) == b"shared"
+    assert choose_key(setting, None) == b"shared"
     (tmp_path / "key").write_text("\n")
     with pytest.raises(UsageError, match="empty"):
-        card_key(settings, None)
+        choose_key(setting, None)
 
 
 def test_each_database_makes_and_keeps_its_own(tmp_path, caplog):

@@ -1,20 +1,17 @@
-"""The intakes for each kind of record, put together from the filter, the codec and the converter."""
+"""The intake for payments that are about to be scored: the codec, the filter, the checks and the converter."""
 
 from collections.abc import Iterable
 
-from fraudcore.content_filter import ContentFilter, FilterSettings, card_key, drop_scoring_outputs
+from fraudcore.content_filter import ContentFilter, FilterSettings, drop_scoring_outputs
 from fraudcore.currency import Converter, CurrencySettings, open_converter
 from fraudcore.intake import Decode, Intake, Parsed, decode_json
-from fraudcore.labels import Label, parse_label
-from fraudcore.payments import Payment, parse_payment, parse_scored
+from fraudcore.payments import Payment, parse_payment
 from fraudcore.records import Fields, Records
 from fraudcore.settings import KafkaSettings, Topics
 from fraudcore.wire import WireSettings, codec
 
 
 class PaymentIntake:
-    """Payments that are about to be scored."""
-
     def __init__(self, content_filter: ContentFilter, converter: Converter, decode: Decode = decode_json) -> None:
         self.content_filter = content_filter
         self.converter = converter
@@ -30,7 +27,7 @@ class PaymentIntake:
         wire: WireSettings = WireSettings(),
     ) -> "PaymentIntake":
         """With the shared card key, and the rates topic read to its end."""
-        content_filter = ContentFilter(secrets, card_key(secrets, None))
+        content_filter = ContentFilter.keyed(secrets)
         decode = codec(wire, "payment", topics.transactions).decode
         return cls(content_filter, open_converter(currency, kafka=kafka, topic=topics.rates), decode)
 
@@ -47,23 +44,3 @@ class PaymentIntake:
         if "currency" in fields:
             self.converter.convert(payment)
         return payment
-
-
-class ScoredIntake:
-    """Labels from the labels topic, and scored payments from any other."""
-
-    def __init__(self, secrets: FilterSettings, wire: WireSettings, topics: Topics) -> None:
-        content_filter = ContentFilter(secrets, card_key(secrets, None) if secrets.card_key else None)
-        self._labels_topic = topics.labels
-        self._labels: Intake[Payment | Label] = Intake(parse_label, content_filter)
-        self._scored: Intake[Payment | Label] = Intake(
-            parse_scored, content_filter, codec(wire, "scored", topics.scored).decode
-        )
-
-    def __call__(self, polled: Iterable[Records]) -> Parsed[Payment | Label]:
-        return Parsed.joined(
-            (self._labels if records.source == self._labels_topic else self._scored)(records) for records in polled
-        )
-
-    def close(self) -> None:
-        """It holds no connection."""
