@@ -1,7 +1,6 @@
 import csv
 import math
 from datetime import UTC, datetime
-from pathlib import Path
 
 import orjson
 import pytest
@@ -15,9 +14,9 @@ from fraudcore.messages import MAX_MESSAGE_BYTES, scored_messages
 from fraudcore.payments import parse_payment, parse_scored
 from fraudcore.records import Records
 from fraudcore.times import format_time, parse_time
+from tests.support.shared_data import IBAN_VECTORS
 
 GOOD = {"id": 1, "srcAccount": "alice", "dstAccount": "shop", "amount": 10}
-VECTORS = Path(__file__).parents[3] / "shared/data/iban-vectors.csv"
 MARCH_2 = 1_772_445_600_000  # at 10:00
 
 
@@ -139,11 +138,11 @@ def test_a_record_that_grows_when_written_still_fits_a_message():
     )  # fmt: skip
 
 
-@pytest.mark.skipif(not VECTORS.exists(), reason="the shared data folder is absent")
+@pytest.mark.skipif(not IBAN_VECTORS.exists(), reason="the shared data folder is absent")
 def test_public_iban_vectors():
     # The sources disagree on these countries' bank codes. AX, Åland, has Finland's format.
     disputed = {"AL", "AX", "BA", "FI", "MK", "PL", "SC", "SE", "SI"}
-    with VECTORS.open() as file:
+    with IBAN_VECTORS.open() as file:
         rows = list(csv.DictReader(file))
     assert len(rows) == 435
     for row in rows:

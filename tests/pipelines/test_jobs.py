@@ -5,7 +5,6 @@ import gzip
 import itertools
 import signal
 import urllib.request
-from pathlib import Path
 
 import orjson
 import pytest
@@ -14,12 +13,11 @@ from fraudbeam.stack import free_port
 from fraudcore.sample import sample_payments
 from tests.support.cases import check_rule_cases, lines_of, send_rule_cases
 from tests.support.fixtures import deployment  # noqa: F401
+from tests.support.shared_data import HANDBOOK
 from tests.support.totals import assert_same_tables, expected_tables, stored_tables
 from tests.support.traffic import LONG
 
 pytestmark = [pytest.mark.servers, pytest.mark.timeout(1800 if LONG else 600)]
-
-HANDBOOK = Path(__file__).parents[3] / "shared/data/handbook-apr-jul.csv.gz"
 
 
 def history(deployment, account):

@@ -9,8 +9,7 @@ from fraudbeam.cli import main
 from fraudcore.engine import Engine, EngineSettings
 from fraudcore.model import ModelSettings
 from tests.support.model import DELAY, at, labelled_payments, model_file, records, save
-
-DATA = Path(__file__).parents[3].parent / "shared" / "data"
+from tests.support.shared_data import SPARKOV
 
 
 def payment(id_, day, amount, fraud, account="alice", **others):
@@ -135,13 +134,12 @@ def test_wrong_calls(backtest, flags, status, message):
     assert message in backtest(HABIT, *flags, status=status)
 
 
+@pytest.mark.skipif(not SPARKOV.exists(), reason="the shared Sparkov data is absent")
 @pytest.mark.timeout(1800)
 def test_the_model_reaches_its_target_on_sparkov(tmp_path, capsys):
-    if not (data := DATA / "sparkov-2019.csv.gz").exists():
-        pytest.skip("the shared Sparkov data is absent")
     model = str(tmp_path / "model")
-    assert main(["train", str(data), "--until", "2019-09-23", "-o", model, "--rules", "none"]) == 0
-    assert main(["backtest", str(data), "--model", model, "--rules", "none", "--json"]) == 0
+    assert main(["train", str(SPARKOV), "--until", "2019-09-23", "-o", model, "--rules", "none"]) == 0
+    assert main(["backtest", str(SPARKOV), "--model", model, "--rules", "none", "--json"]) == 0
     report = orjson.loads(capsys.readouterr().out)
     assert report["from"] == "2019-10-01"
     assert report["variants"][0]["averagePrecision"] >= 0.89

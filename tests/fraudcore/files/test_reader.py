@@ -5,7 +5,6 @@ import os
 import sys
 import tracemalloc
 from itertools import chain, islice, repeat
-from pathlib import Path
 
 import pytest
 
@@ -13,8 +12,8 @@ from fraudcore import flags
 from fraudcore.errors import UsageError
 from fraudcore.files import FileSettings, read_records, source
 from tests.support.files import HEADER, Pipe, batches, column, read, values
+from tests.support.shared_data import HANDBOOK
 
-HANDBOOK = Path(__file__).parents[4] / "shared/data/handbook-apr-jul.csv.gz"
 TABLE = HEADER + "".join(f"{n},2026-03-02T10:00:00Z,a{n * n},b,{n}.25\n" for n in range(3000))
 
 
