@@ -2,18 +2,18 @@
 
 import io
 import re
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import fastavro
 import orjson
 
+from tests.support.mock_server import JsonHandler, MockServer
 
-class MockRegistry(HTTPServer):
+
+class MockRegistry(MockServer):
     """`answer`, a status and a body, overrides every reply."""
 
     def __init__(self):
-        super().__init__(("127.0.0.1", 0), _Handler)
+        super().__init__(_Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.schemas, self.subjects, self.requests, self.answer = {}, {}, [], None
 
@@ -29,26 +29,18 @@ class MockRegistry(HTTPServer):
         fastavro.schemaless_writer(stream, schema, record)
         return header(self.add(schema)) + stream.getvalue()
 
-    def __enter__(self):
-        threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        self.shutdown()
-        self.server_close()
-
 
 def header(schema_id):
     return b"\0" + schema_id.to_bytes(4)
 
 
-class _Handler(BaseHTTPRequestHandler):
+class _Handler(JsonHandler):
     def do_GET(self):
         kind, name = re.match(r"/(schemas/ids|subjects)/([^/]+)", self.path).groups()
         self._reply(self.server.subjects.get(name) if kind == "subjects" else self.server.schemas.get(int(name)))
 
     def do_POST(self):
-        text = orjson.loads(self.rfile.read(int(self.headers["Content-Length"])))["schema"]
+        text = orjson.loads(self.read_body())["schema"]
         subject = self.path.split("/")[2]
         if self.path.endswith("/versions"):
             self.server.add(orjson.loads(text), subject)
@@ -58,9 +50,4 @@ class _Handler(BaseHTTPRequestHandler):
     def _reply(self, found):
         self.server.requests.append(self.headers)
         status, body = self.server.answer or ((200, found) if found else (404, {"error_code": 40403}))
-        self.send_response(status)
-        self.end_headers()
-        self.wfile.write(orjson.dumps(body))
-
-    def log_message(self, *_):
-        pass
+        self.send_json(body, status)
