@@ -1,4 +1,4 @@
-"""The rule cases through Kafka, for any runner."""
+"""The files in tests/cases, and the rule cases among them through Kafka, for any runner."""
 
 import orjson
 
@@ -11,13 +11,17 @@ def lines_of(case):
     return (CASES / f"{case}.jsonl").read_bytes().splitlines()
 
 
+def kept_apart(case: str) -> list[dict]:
+    """The case's payments, with accounts and cards that no other case has."""
+    return [
+        payment | {name: f"{case} {payment[name]}" for name in ("srcAccount", "card") if name in payment}
+        for payment in map(orjson.loads, lines_of(case))
+    ]
+
+
 def send_rule_cases(deployment):
-    """Each with accounts and cards of its own."""
     for case in _RULE_CASES:
-        payments = [orjson.loads(line) | {"case": case} for line in lines_of(case)]
-        for payment in payments:
-            payment |= {name: f"{case} {payment[name]}" for name in ("srcAccount", "card") if name in payment}
-        deployment.send(payments)
+        deployment.send([payment | {"case": case} for payment in kept_apart(case)])
 
 
 def check_rule_cases(deployment):

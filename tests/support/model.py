@@ -59,7 +59,7 @@ def labelled_payments(prefix: str = "") -> list[Fields]:
 
 
 def records(rows: Sequence[Fields]) -> Records:
-    return Records("test", None, [dict(row) for row in rows], list(range(1, len(rows) + 1)), [0] * len(rows))
+    return Records.numbered("test", map(dict, rows), 0)
 
 
 def save(path, rows) -> str:

@@ -12,7 +12,8 @@ import orjson
 import psutil
 
 from fraudbeam.stack import free_port
-from tests.support.jobs import CASES, eventually, fraudbeam
+from tests.support.cases import kept_apart, lines_of
+from tests.support.jobs import eventually, fraudbeam
 
 CARD = "4111111111111111"
 KEY = "an-api-key-for-the-tests"
@@ -97,17 +98,12 @@ def payment(account, id=1, amount=10, minute=None, **fields) -> dict:
     return {"id": id, "srcAccount": account, "dstAccount": "shop", "amount": amount, "time": time, **fields}
 
 
-def case(name) -> list[dict]:
-    return [orjson.loads(line) for line in (CASES / f"{name}.jsonl").read_bytes().splitlines()]
-
-
 def mixed_cases() -> list[dict]:
     """Spikes, bursts, repeats and spellings, with each case's accounts and cards kept apart."""
     names = ("constant-then-spike", "redelivered", "one-timestamp", "a-day-ahead", "endless-burst")
-    payments = case("account-spellings")
+    payments = [orjson.loads(line) for line in lines_of("account-spellings")]
     for name in names:
-        for fields in case(name)[:20]:
-            payments.append(fields | {key: f"{name} {fields[key]}" for key in ("srcAccount", "card") if key in fields})
+        payments += kept_apart(name)[:20]
     return [{"time": 1_772_445_600 + 3600 * turn, **fields} for turn, fields in enumerate(payments)]
 
 

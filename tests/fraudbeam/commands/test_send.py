@@ -1,16 +1,15 @@
 import json
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 from kafka import KafkaConsumer, TopicPartition
 
 from fraudbeam.cli import main
 from fraudcore.wire import WireSettings, codec
+from tests.support.jobs import CASES
 
 pytestmark = pytest.mark.servers
 
-CASES = Path(__file__).parents[2] / "cases"
 IBAN = "DE89370400440532013000"
 
 
