@@ -1,4 +1,4 @@
-"""Errors as RFC 9457 problems. None of them repeats what was sent, which could be a card number."""
+"""Errors as RFC 9457 problems. Where one repeats what was sent, any card number in it is masked."""
 
 import logging
 import time
@@ -29,7 +29,7 @@ def problem(status: int, detail: str, field: str | None = None, headers: Mapping
     body: dict[str, Any] = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status}
     body["detail"] = replace_card_numbers(detail)
     if field:
-        body["field"] = field
+        body["field"] = replace_card_numbers(field)
     return Response(orjson.dumps(body), status, headers, MEDIA_TYPE)
 
 

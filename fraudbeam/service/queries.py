@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import orjson
-from fastapi import Depends, FastAPI, HTTPException, Query, Response
+from fastapi import Depends, FastAPI, HTTPException, Query, Request, Response
 from starlette.convertors import PathConvertor, register_url_convertor
 
 from fraudbeam.service.backend import Backend
@@ -52,11 +53,23 @@ async def _paging(
 Paging = Annotated[Fields, Depends(_paging)]
 
 
+async def _refuse_unknown_parameters(request: Request) -> None:
+    """A mistyped filter would otherwise list everything."""
+    documented = request.app.openapi()["paths"][request.scope["route"].path_format]["get"]["parameters"]
+    known = sorted(parameter["name"] for parameter in documented if parameter["in"] == "query")
+    for name in request.query_params:
+        if name not in known:
+            advice = f"use any of {', '.join(known)}" if known else "this route takes none"
+            raise BadRecord(f'there is no parameter "{name}"; {advice}', name or "=")
+
+
 def add_queries(app: FastAPI, backend: Backend) -> None:
+    get = partial(app.get, tags=["Queries"], dependencies=[Depends(_refuse_unknown_parameters)])
+
     async def answer(read: Callable[[Engine], Fields]) -> Response:
         return as_json(await backend.query(lambda engine: orjson.dumps(read(engine))))
 
-    @app.get("/v1/payments", tags=["Queries"], **operation("PaymentPage"))
+    @get("/v1/payments", **operation("PaymentPage"))
     async def list_payments(
         paging: Paging,
         account: Account = None,
@@ -83,7 +96,7 @@ def add_queries(app: FastAPI, backend: Backend) -> None:
 
         return await answer(read)
 
-    @app.get("/v1/alerts", tags=["Queries"], **operation("AlertPage"))
+    @get("/v1/alerts", **operation("AlertPage"))
     async def list_alerts(
         paging: Paging, rule: str | None = None, account: Account = None, card: Card = None
     ) -> Response:
@@ -96,17 +109,17 @@ def add_queries(app: FastAPI, backend: Backend) -> None:
 
         return await answer(read)
 
-    @app.get("/v1/alerts/cards", tags=["Queries"], **operation("AlertPage"))
+    @get("/v1/alerts/cards", **operation("AlertPage"))
     async def list_cards_with_alerts(paging: Paging) -> Response:
         """Each card with an alert in the period, once, as its newest alert there."""
         return await answer(lambda engine: _listed(ledger_of(engine).alerted("cardHash", ledger.Query(**paging))))
 
-    @app.get("/v1/alerts/accounts", tags=["Queries"], **operation("AlertPage"))
+    @get("/v1/alerts/accounts", **operation("AlertPage"))
     async def list_accounts_with_alerts(paging: Paging) -> Response:
         """Each account with an alert in the period, once, as its newest alert there."""
         return await answer(lambda engine: _listed(ledger_of(engine).alerted("srcAccount", ledger.Query(**paging))))
 
-    @app.get("/v1/accounts/{account:text}", tags=["Queries"], **operation("History", may_lack=True))
+    @get("/v1/accounts/{account:text}", **operation("History", may_lack=True))
     async def get_history(account: str) -> Response:
         """What has been learned about an account. One that is not known has counts of 0."""
 
@@ -116,7 +129,7 @@ def add_queries(app: FastAPI, backend: Backend) -> None:
 
         return await answer(read)
 
-    @app.get("/v1/rates/{currency}", tags=["Queries"], **operation("Rate", may_lack=True))
+    @get("/v1/rates/{currency}", **operation("Rate", may_lack=True))
     async def get_rate(
         currency: str, time: Annotated[str | None, Query(description=f"{_TIMES}. Now, if left out.")] = None
     ) -> Response:
@@ -130,7 +143,7 @@ def add_queries(app: FastAPI, backend: Backend) -> None:
             raise HTTPException(404, f"no rate for {code} is in force at {format_time(moment)}; see `time`")
         return as_json(orjson.dumps(rate))
 
-    @app.get("/v1/traffic", tags=["Queries"], **operation("Traffic"))
+    @get("/v1/traffic", **operation("Traffic"))
     async def get_traffic(
         start: Start = None, end: End = None, points: Annotated[int, Query(ge=1, le=1000)] = 120
     ) -> Response:

@@ -77,6 +77,7 @@ def test_card_numbers_stay_out_of_answers_logs_and_metrics(service):
         service.http.post("/v1/score", json=payment(unique(), card=CARD, cvv="846", note=f"paid with {CARD}")),
         *map(service.http.get, (f"/v1/accounts/{CARD}", f"/{CARD}", f"/v1/rates/{CARD}", f"/static/{CARD}")),
         *(service.http.get("/v1/payments", params={name: CARD}) for name in ("card", "limit", "status", "cursor")),
+        service.http.get(f"/v1/payments?{CARD}"),
         service.http.get("/metrics"),
     ]
     eventually(lambda: "GET /metrics 200" in service.log.read_text())

@@ -89,8 +89,24 @@ def test_traffic(service):
         ("alerts?card=", "card"),
         ("rates/$", "currency"),
         ("rates/USD?time=soon", "time"),
+        *((f"{route}?typo=1", "typo") for route in ("alerts", "alerts/accounts", "rates/USD", "traffic")),
+        ("alerts/cards?card=tok_12", "card"),
+        ("payments?=alice", "="),
     ],
 )
 def test_a_wrong_parameter_is_named(service, path, field):
     problem = service.http.get(f"/v1/{path}").json()
     assert (problem["status"], problem["field"]) == (422, field)
+
+
+@pytest.mark.parametrize(
+    ("path", "advice"),
+    [
+        ("payments", "use any of account, card, cursor, flagged, from, id, labels, limit, status, to"),
+        ("accounts/alice", "this route takes none"),
+    ],
+)
+def test_a_mistyped_parameter_is_refused_with_the_valid_ones(service, path, advice):
+    problem = service.http.get(f"/v1/{path}?acount=alice").json()
+    assert (problem["status"], problem["field"]) == (422, "acount")
+    assert problem["detail"] == f'there is no parameter "acount"; {advice}'
