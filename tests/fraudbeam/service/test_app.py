@@ -6,8 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 import orjson
 import pytest
 
+from fraudcore.engine import Engine, EngineSettings
 from fraudcore.limits import MAX_RECORD_BYTES
+from fraudcore.model import ModelSettings
 from tests.support.jobs import CARD_KEY, eventually
+from tests.support.model import labelled_payments, model_file, records
 from tests.support.service import CARD, Service, mixed_cases, payment, replayed, unique, untimed
 
 
@@ -17,6 +20,24 @@ def test_serve_gives_what_replay_gives(service):
     assert untimed(served) == untimed(replayed(payments, env={"FRAUDBEAM_CARD_KEY": CARD_KEY}))
     assert any(scored["score"] > 0.8 for scored in served)
     assert {alert["rule"] for scored in served for alert in scored["alerts"]} == {"card-velocity", "payment-burst"}
+
+
+def test_a_model_learns_from_posted_labels_and_not_from_a_payments_own_fraud_field(tmp_path):
+    model, rows = model_file(tmp_path), labelled_payments()[:160]
+    early, late = rows[:40], rows[120:]  # by then, the early payments' labels are old enough to count
+
+    def probabilities(scored):
+        return [fields["fraudProbability"] for fields in scored]
+
+    with Engine.embedded(EngineSettings(model=ModelSettings(model))) as engine:
+        engine.score(payments := engine.parse(records(early + late)).ok)
+    unlabelled = probabilities(each.fields for each in payments)
+
+    with Service(tmp_path, "--model", model, "--label-delay", "1s") as service:
+        assert probabilities(service.score(*early, *late[:20])) == unlabelled[:60]
+        for row in early:
+            assert service.http.post("/v1/labels", json=row | {"labelTime": row["time"]}).is_success
+        assert probabilities(service.score(*late[20:])) != unlabelled[60:]
 
 
 def test_a_repeat_counts_once_and_gets_the_same_answer(service):
