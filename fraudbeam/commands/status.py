@@ -10,8 +10,8 @@ import orjson
 from fraudcore import flags
 from fraudcore.errors import FraudbeamError
 from fraudcore.records import Fields
-from fraudcore.settings import CassandraSettings, HistorySettings, KafkaSettings, RedisSettings, Topics
-from pipelines.settings import Groups
+from fraudcore.settings import CassandraSettings, HistorySettings, KafkaSettings, RedisSettings, Servers, Topics
+from pipelines.settings import Groups, RecordJob, ScoreJob, UpdateHistoryJob
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,15 +51,10 @@ def _health(probe: Callable[[], str]) -> Fields:
 def _kafka(settings: KafkaSettings, topics: Topics, groups: Groups, jobs: Fields) -> str:
     from fraudcore.kafka.admin import admin_client, group_lag
 
-    inputs = {
-        "score": [topics.transactions],
-        "update-history": [topics.scored, topics.labels],
-        "record": [topics.scored, topics.alerts, topics.labels],
-    }
     with admin_client(settings) as admin:
-        for job, names in inputs.items():
-            lag = group_lag(admin, groups.of(job), names)
-            jobs[job] = {"members": lag.members, "lag": lag.records}
+        for job in (ScoreJob, UpdateHistoryJob, RecordJob):
+            lag = group_lag(admin, groups.of(job.name), job(servers=Servers(topics=topics)).reads())
+            jobs[job.name] = {"members": lag.members, "lag": lag.records}
         return f"{settings.servers}, brokers: {len(admin.describe_cluster()['brokers'])}"
 
 
