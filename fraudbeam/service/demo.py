@@ -43,8 +43,7 @@ def serve_demo(args: argparse.Namespace) -> int:
     past = sample_payments(args.seed, start)
     _log.info("scoring %d sample payments, to give the accounts a history", len(past))
     for first in range(0, len(past), 100):
-        batch = past[first : first + 100]
-        records = Records("sample", None, list(batch), list(range(len(batch))), [now()] * len(batch))
+        records = Records.numbered("sample", past[first : first + 100], now())
         mode.score(mode.engine().parse(records).ok)
     backend = Backend(mode)
     if sys.stderr.isatty() and not args.no_browser and _has_desktop():

@@ -59,10 +59,6 @@ class Server(ABC):
         for process in reversed(self.processes.values()):
             process.kill()
 
-    def restart(self) -> None:
-        self.stop()
-        self.start()
-
     def exports(self) -> dict[str, str]:
         """The environment variables that point fraudbeam at this server."""
         return {}
