@@ -12,11 +12,12 @@ from cassandra.auth import PlainTextAuthProvider
 from cassandra.cluster import EXEC_PROFILE_DEFAULT, Cluster, ExecutionProfile, NoHostAvailable
 from cassandra.connection import ConnectionException, DefaultEndPoint
 from cassandra.policies import DCAwareRoundRobinPolicy, ExponentialReconnectionPolicy, TokenAwarePolicy
-from cassandra.query import BatchStatement, BatchType, tuple_factory
+from cassandra.query import tuple_factory
 
 from fraudcore.errors import FraudbeamError, Unavailable
 from fraudcore.flags import reveal
 from fraudcore.settings import CassandraSettings, addresses
+from fraudcore.stores.writes import Writes, size_of
 from fraudcore.tls import client_context
 
 Row = tuple[Any, ...]
@@ -24,8 +25,7 @@ Request = tuple[Any, Sequence[Any] | None]
 """A statement and its values."""
 
 _IN_FLIGHT = 32
-_BATCH_BYTES = 30_000  # the server refuses a batch over 50 KiB
-_ROW_OVERHEAD = 200
+_BATCH_BYTES = 30_000  # well below the server's limit, since `_IN_FLIGHT` of them may queue at one node
 _PASSING = (
     NoHostAvailable,
     ConnectionException,
@@ -103,23 +103,11 @@ class Cassandra:
         return list(groups.values())
 
     def batches(self, cql: str, rows: Iterable[tuple[str, Sequence[Any]]]) -> Iterator[Request]:
-        """Unlogged batches of one write statement, given each small row's partition key and values."""
-        statement = self.prepare(cql)
-        partitions: dict[str, list[Sequence[Any]]] = {}
+        """Unlogged batches of one write statement, given each row's partition key and values."""
+        statement, writes = self.prepare(cql), Writes(self)
         for key, values in rows:
-            partitions.setdefault(key, []).append(values)
-        for keys in self.by_replica(partitions):
-            batch, size = BatchStatement(BatchType.UNLOGGED), 0
-            for key in keys:
-                for values in partitions[key]:
-                    row_size = _ROW_OVERHEAD + sum(4 * len(v) for v in values if type(v) is str or type(v) is bytes)
-                    if size and size + row_size > _BATCH_BYTES:
-                        yield batch, None
-                        batch, size = BatchStatement(BatchType.UNLOGGED), 0
-                    batch.add(statement, values)
-                    size += row_size
-            if size:
-                yield batch, None
+            writes.add(statement, key, values, size_of(values))
+        return writes.batches(_BATCH_BYTES)
 
     def select_in(self, cql: str, keys: Iterable[str], per_request: int) -> Iterator[Request]:
         """Requests for a statement whose one marker is `IN ?` over a text partition key."""

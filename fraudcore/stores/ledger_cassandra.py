@@ -32,8 +32,9 @@ from fraudcore.stores.ledger import (
 from fraudcore.stores.ledger_alerts import Alert, alerts_on, fullest, parse_alert
 from fraudcore.stores.ledger_counts import Counts, Stamped
 from fraudcore.stores.ledger_lists import Lists
-from fraudcore.stores.ledger_requests import KEY_BYTES, Writes, digest, read_keys
+from fraudcore.stores.ledger_requests import KEY_BYTES, digest, read_keys
 from fraudcore.stores.ledger_traffic import Traffic, chart
+from fraudcore.stores.writes import Writes
 from fraudcore.times import now
 
 MOST_SKIPPED = 2000

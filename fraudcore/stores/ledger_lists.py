@@ -15,7 +15,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from fraudcore.stores.cassandra import Cassandra
 from fraudcore.stores.ledger import TIME_BYTES
-from fraudcore.stores.ledger_requests import KEY_BYTES, Writes, digest
+from fraudcore.stores.ledger_requests import KEY_BYTES, digest
+from fraudcore.stores.writes import Writes
 
 CAPACITY = 4096
 _LINK_BYTES = TIME_BYTES + KEY_BYTES + 1  # one more than an entry, which tells them apart

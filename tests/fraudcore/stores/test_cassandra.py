@@ -1,0 +1,27 @@
+"""The session that Cassandra's stores share."""
+
+import uuid
+from contextlib import closing
+
+import pytest
+
+from fraudcore.stores.cassandra import Cassandra
+
+pytestmark = pytest.mark.servers
+
+
+@pytest.mark.parametrize(
+    ("value", "most_requests"),
+    [
+        pytest.param("", 4, id="no text"),
+        pytest.param("\U0001f4b3" * 256, 30, id="four bytes a character"),
+    ],
+)
+def test_batches_are_few_and_the_server_takes_them(cassandra, value, most_requests):
+    names = [uuid.uuid4().hex for _ in range(600)]
+    with closing(Cassandra(cassandra)) as session:
+        insert = "INSERT INTO {ks}.Meta (name, value) VALUES (?, ?)"
+        answers = session.execute_all(session.batches(insert, ((name, (name, value)) for name in names)))
+        assert len(answers) <= most_requests
+        found = session.execute_all(session.select_in("SELECT value FROM {ks}.Meta WHERE name IN ?", names, 100))
+    assert [row for some in found for row in some] == [(value,)] * len(names)
