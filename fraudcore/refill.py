@@ -8,9 +8,9 @@ from functools import partial
 
 from kafka import KafkaConsumer, TopicPartition
 
-from fraudcore.errors import FraudbeamError, Unavailable
+from fraudcore.errors import FraudbeamError
 from fraudcore.kafka.clients import connect, translated
-from fraudcore.kafka.reader import CONSUMER_CONFIG, to_records
+from fraudcore.kafka.reader import CONSUMER_CONFIG, poll_to_end
 from fraudcore.recorder import by_time
 from fraudcore.records import Records
 from fraudcore.result_intake import ByTopic, Item, Scored
@@ -19,8 +19,7 @@ from fraudcore.rules.watcher import RuleWatcher
 from fraudcore.settings import KafkaSettings
 
 _log = logging.getLogger(__name__)
-_POLL_MILLIS = 500
-_PATIENCE_POLLS = 60
+_PATIENCE_MILLIS = 30_000
 _REPORT_EVERY = 100_000
 
 
@@ -51,12 +50,7 @@ def _read_to_end(kafka: KafkaSettings, topic: str, pattern: str | None) -> Gener
                 raise FraudbeamError(f"Kafka at {kafka.servers} has no topic {topic}; see --scored-topic")
             partitions = [TopicPartition(name, n) for name in names for n in consumer.partitions_for_topic(name)]
             consumer.assign(partitions)
-            ends, idle = consumer.end_offsets(partitions, 10_000), 0
-            while any((consumer.position(partition, 1000) or 0) < end for partition, end in ends.items()):
-                polled = consumer.poll(_POLL_MILLIS)
-                idle = 0 if polled else idle + 1
-                if idle > _PATIENCE_POLLS:
-                    raise Unavailable(f"Kafka at {kafka.servers} stopped sending topic {topic}; run the refill again")
-                yield to_records(polled)
+            stalled = f"Kafka at {kafka.servers} stopped sending topic {topic}; run the refill again"
+            yield from poll_to_end(consumer, partitions, _PATIENCE_MILLIS, stalled)
     finally:
         consumer.close(autocommit=False, timeout_ms=1000)

@@ -1,5 +1,6 @@
 """Reading topics without a consumer group."""
 
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from kafka import KafkaConsumer, TopicPartition
@@ -16,7 +17,8 @@ CONSUMER_CONFIG = {
     "allow_auto_create_topics": False,
     "metrics_enabled": False,
 }
-_PATIENCE_POLLS = 150
+_POLL_MILLIS = 100
+_PATIENCE_MILLIS = 15_000
 
 
 def to_records(polled: dict[Any, list[Any]]) -> list[Records]:
@@ -32,6 +34,19 @@ def to_records(polled: dict[Any, list[Any]]) -> list[Records]:
         )
         for partition, records in polled.items()
     ]
+
+
+def poll_to_end(
+    consumer: Any, partitions: Sequence[Any], patience_millis: int, stalled: str
+) -> Iterator[list[Records]]:
+    """Each poll's records, up to the partitions' present ends. Too long a silence raises `Unavailable(stalled)`."""
+    ends, idle = consumer.end_offsets(partitions, 10_000), 0
+    while any((consumer.position(partition, 1000) or 0) < end for partition, end in ends.items()):
+        if polled := consumer.poll(_POLL_MILLIS):
+            idle = 0
+            yield to_records(polled)
+        elif (idle := idle + _POLL_MILLIS) > patience_millis:
+            raise Unavailable(stalled)
 
 
 class TopicTail:
@@ -64,13 +79,9 @@ class TopicTail:
                 for partition in partitions:
                     if positions.get(partition) is not None:
                         consumer.seek(partition, positions[partition])
-            ends, idle = consumer.end_offsets(partitions, 10_000), 0
-            while any((consumer.position(partition, 1000) or 0) < end for partition, end in ends.items()):
-                polled = consumer.poll(100)
-                self._taken += to_records(polled)
-                idle = 0 if polled else idle + 1
-                if idle > _PATIENCE_POLLS:
-                    raise Unavailable(f"Kafka at {self._settings.servers} stopped sending topic {self._topic}")
+            stalled = f"Kafka at {self._settings.servers} stopped sending topic {self._topic}"
+            for polled in poll_to_end(consumer, partitions, _PATIENCE_MILLIS, stalled):
+                self._taken += polled  # kept for the next call if a later poll fails
         taken, self._taken = self._taken, []
         return taken
 
