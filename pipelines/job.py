@@ -2,14 +2,12 @@
 
 import argparse
 import logging
-import multiprocessing
 import signal
 import sys
-import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from multiprocessing.connection import wait
+from functools import partial
 from typing import Generic, TypeVar
 
 import apache_beam as beam
@@ -27,6 +25,7 @@ from pipelines.cluster import run_on_cluster, slots_in
 from pipelines.embedded import run_embedded
 from pipelines.options import beam_options, is_dataflow, is_embedded
 from pipelines.settings import JobSettings
+from pipelines.workers import run_workers
 from transforms import metrics
 from transforms.kafka import ReadTopics
 from transforms.lifecycle import stopping
@@ -89,7 +88,8 @@ class Job(Generic[S]):
         if not is_embedded(options):
             spread = replace(flags.with_absolute_paths(settings), slots=slots_in(options))
             return run_on_cluster(self._pipeline(spread, options), self.name, settings.run)
-        return self._run_here(settings, options) if settings.run.workers == 1 else self._run_workers(settings, options)
+        work = partial(self._run_here, settings, options)
+        return work(0) if settings.run.workers == 1 else run_workers(work, settings.run.workers)
 
     def _check(self, settings: S) -> None:
         servers = settings.servers
@@ -103,7 +103,7 @@ class Job(Generic[S]):
         self.build(pipeline, settings)
         return pipeline
 
-    def _run_here(self, settings: S, options: PipelineOptions, worker: int = 0) -> int:
+    def _run_here(self, settings: S, options: PipelineOptions, worker: int) -> int:
         if settings.run.metrics_port is not None:
             host, port = settings.run.metrics_host, settings.run.metrics_port + worker
             try:
@@ -114,37 +114,8 @@ class Job(Generic[S]):
         _log.info("%s stopped", self.name)
         return 0
 
-    def _run_workers(self, settings: S, options: PipelineOptions) -> int:
-        """Copies of the job, which share its partitions. When one ends, all do."""
-        context = multiprocessing.get_context("spawn")
-        workers = [
-            context.Process(target=self._worker, args=(settings, options, number))
-            for number in range(settings.run.workers)
-        ]
-        for worker in workers:
-            worker.start()
-        while not stopping.is_set() and not wait([worker.sentinel for worker in workers], 0.1):
-            pass
-        for worker in workers:
-            worker.terminate()
-        for worker in workers:
-            worker.join()
-        return int(any(worker.exitcode not in (0, -signal.SIGTERM) for worker in workers))
-
-    def _worker(self, settings: S, options: PipelineOptions, number: int) -> None:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent passes Ctrl-C on
-        signal.signal(signal.SIGTERM, lambda *_: stopping.set())
-        threading.Thread(target=_stop_with_parent, daemon=True).start()
-        sys.exit(run_main(lambda: self._run_here(settings, options, number)))
-
 
 def _stop(number: int, frame: object) -> None:
     stopping.set()
     if number == signal.SIGINT:
         signal.signal(number, signal.SIG_DFL)  # a second Ctrl-C ends the job at once, which is safe too
-
-
-def _stop_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        stopping.set()
