@@ -84,10 +84,13 @@ def reveal(secret: str) -> str:
     """A secret written `file:PATH` is read where it is used, so it never travels in a job graph."""
     if not secret.startswith("file:"):
         return secret
+    path = secret.removeprefix("file:")
     try:
-        return Path(secret.removeprefix("file:")).read_text(encoding="utf-8").strip()
+        return Path(path).read_text(encoding="utf-8").strip()
     except OSError as error:
-        raise UsageError(f"the secret in {error.filename} can't be read: {error.strerror}") from None
+        raise UsageError(f"the secret in {path} can't be read: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise UsageError(f"the secret in {path} is not UTF-8 text; write random bytes as hex or base64") from None
 
 
 def boolean(text: str) -> bool:
@@ -133,9 +136,9 @@ def duration(text: str) -> int:
     (1500, 604800000)
     """
     match = _DURATION.fullmatch(text.strip())
-    if match is None:
+    if match is None or math.isinf(millis := float(match[1]) * _UNIT_MILLIS[match[2]]):
         raise ValueError("use a number and a unit (ms, s, m, h, d or w), such as 60s or 7d")
-    return round(float(match[1]) * _UNIT_MILLIS[match[2]])
+    return round(millis)
 
 
 def _parse(field: dataclasses.Field[Any], source: str, text: str) -> Any:

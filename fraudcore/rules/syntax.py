@@ -74,7 +74,7 @@ def _window(table: Table, idle: int) -> Window:
     text = _text(table, length, "60s")
     try:
         size = duration(text)
-    except (ValueError, OverflowError):
+    except ValueError:
         size = 0
     if size < 1:
         raise ValueError(f'{length} "{text}": use a number above 0 and a unit (ms, s, m, h, d or w), such as "60s"')

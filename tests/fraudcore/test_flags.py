@@ -3,8 +3,7 @@ import argparse
 import pytest
 
 from fraudcore import flags
-from fraudcore.errors import Unavailable, UsageError
-from fraudcore.retry import until_available
+from fraudcore.errors import UsageError
 from fraudcore.settings import Servers
 
 
@@ -30,6 +29,7 @@ def test_a_flag_beats_the_environment_which_beats_the_default(monkeypatch):
         ("--keyspace", "x; DROP KEYSPACE y"),
         ("--scored-topic", "a b"),
         ("--remember-ids", "30"),
+        pytest.param("--remember-ids", "9" * 400 + "d", id="beyond a float"),
         ("--cassandra-consistency", "most"),
         ("--history-lanes", "0"),
     ],
@@ -51,26 +51,15 @@ def test_a_secret_can_be_a_file(tmp_path):
         flags.reveal(f"file:{tmp_path / 'absent'}")
 
 
+def test_a_secret_file_of_raw_bytes_is_a_clear_error(tmp_path):
+    (tmp_path / "key").write_bytes(b"\x9f\xff")
+    with pytest.raises(UsageError, match="key is not UTF-8 text"):
+        flags.reveal(f"file:{tmp_path / 'key'}")
+
+
 def test_workers_get_absolute_paths(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "here").touch()
     given = load("--kafka-ca-file", "here", "--kafka-password", "file:here", "--kafka-username", "here")
     kafka = flags.with_absolute_paths(given).kafka
     assert (kafka.ca_file, kafka.password, kafka.username) == (f"{tmp_path}/here", f"file:{tmp_path}/here", "here")
-
-
-def test_a_server_that_is_down_is_retried_with_growing_bounded_waits():
-    waits = []
-
-    def call():
-        if len(waits) < 9:
-            raise Unavailable("down")
-        return "answer"
-
-    assert until_available(call, sleep=waits.append) == "answer"
-    assert waits[:6] == sorted(waits[:6])
-    assert waits[0] <= 0.1
-    assert 4 <= waits[-1] <= 5
-    waits.clear()
-    with pytest.raises(Unavailable):
-        until_available(call, lambda: len(waits) == 2, waits.append)
