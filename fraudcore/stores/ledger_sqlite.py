@@ -138,7 +138,7 @@ class SqliteLedger:
         return Page(items, cursor_at(position(time, seq.to_bytes(_SEQ_BYTES))))
 
     def _tallies(self, grain: int, start: int, end: int) -> Iterator[tuple[int, Tally]]:
-        # A row for each second would cost a sparse file as much as its payments do. Days are few hours.
+        # A row for each second would cost a sparse file as much as its payments do. Days are summed from hours.
         if grain == SECOND:
             select = f"SELECT {_TALLY} WHERE"
         else:

@@ -36,7 +36,7 @@ def columns(cassandra, keyspace):
 @pytest.mark.servers
 def test_cqlsh_builds_the_same_schema_as_apply(cassandra, cassandra_server):
     cqlsh = [Path(sys.executable).with_name("cqlsh"), "127.0.0.1", str(cassandra_server.port), "--request-timeout=60"]
-    for file in [*CQL, CQL[0]]:
+    for file in [*CQL, CQL[0], CQL[-1]]:
         done = subprocess.run([*cqlsh, "-f", file], capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
     with closing(Cassandra(dataclasses.replace(cassandra, keyspace="fraudpoc"))) as session:

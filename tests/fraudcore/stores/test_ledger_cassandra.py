@@ -3,24 +3,17 @@
 # ruff: noqa: F401 (fixtures are imported by name)
 import copy
 import itertools
-import os
 import random
-import subprocess
-import sys
 from collections import Counter
-from contextlib import closing
-from pathlib import Path
 
 import pytest
 
 from fraudcore.errors import Unavailable
 from fraudcore.labels import Label
-from fraudcore.schema import require_format
 from fraudcore.stores import ledger_cassandra, ledger_lists
-from fraudcore.stores.cassandra import Cassandra
 from fraudcore.stores.ledger import AlertQuery, LedgerSettings, PaymentQuery
 from fraudcore.stores.ledger_cassandra import CassandraLedger
-from tests.support.ledger import START, alert, counted, everything, ids, scored
+from tests.support.ledger import START, alert, counted, ids, scored
 from tests.support.ledger_stores import empty_session, ledger_session
 
 pytestmark = pytest.mark.servers
@@ -112,18 +105,6 @@ def test_payments_years_apart_stay_within_the_limit_on_a_batch(empty_session):
     ledger = CassandraLedger(empty_session, LedgerSettings())
     ledger.record([scored(n, n * 100_000_000) for n in range(200)])
     assert sum(item["count"] for item in ledger.traffic(0, 2**47).items) == 200
-
-
-def test_cqlsh_runs_the_schema_as_it_is_and_again(cassandra_server, tmp_path):
-    host, port = cassandra_server.address.split(":")
-    sources = sorted((Path(__file__).parents[3] / "cql").glob("00[1-3]*.cql"))
-    script = tmp_path / "schema.cql"
-    script.write_text("".join(source.read_text() for source in [*sources, sources[-1]]))
-    command = [Path(sys.executable).with_name("cqlsh"), host, port, "--request-timeout=120", "-f", script]
-    done = subprocess.run(command, capture_output=True, text=True, env={**os.environ, "HOME": str(tmp_path)})
-    assert done.returncode == 0, done.stderr
-    with closing(Cassandra(cassandra_server.settings)) as session:
-        require_format(session, "ledger", 1)
 
 
 def test_a_search_that_matches_little_ends_its_page_early_and_goes_on(empty_session, monkeypatch):
