@@ -61,7 +61,11 @@ class Cassandra:
                 control_connection_timeout=settings.timeout / 1000,
                 connect_timeout=settings.timeout / 1000,
             )
-            self._session = self._cluster.connect()
+            try:
+                self._session = self._cluster.connect()
+            except BaseException:
+                self.close()  # after some failures the driver keeps its threads, and reconnects for ever
+                raise
         # A replication factor of 2 can never give a quorum on one node, and there one copy is all of them.
         level = settings.consistency or ("LOCAL_ONE" if self.node_count == 1 else "LOCAL_QUORUM")
         profile.consistency_level = ConsistencyLevel.name_to_value[level]

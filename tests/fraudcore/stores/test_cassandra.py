@@ -1,10 +1,13 @@
 """The session that Cassandra's stores share."""
 
+import threading
 import uuid
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
+from fraudcore.errors import Unavailable
 from fraudcore.stores.cassandra import Cassandra
 
 pytestmark = pytest.mark.servers
@@ -25,3 +28,11 @@ def test_batches_are_few_and_the_server_takes_them(cassandra, value, most_reques
         assert len(answers) <= most_requests
         found = session.execute_all(session.select_in("SELECT value FROM {ks}.Meta WHERE name IN ?", names, 100))
     assert [row for some in found for row in some] == [(value,)] * len(names)
+
+
+def test_a_failed_connection_leaves_no_thread_running(cassandra):
+    before = set(threading.enumerate())
+    with pytest.raises(Unavailable, match="no live node"):
+        Cassandra(replace(cassandra, datacenter="elsewhere"))
+    # The driver's event loop serves the whole process, and may start again at any time.
+    assert [thread for thread in set(threading.enumerate()) - before if "event_loop" not in thread.name] == []
