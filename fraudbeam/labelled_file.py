@@ -1,7 +1,6 @@
 """What `train` and `backtest` share: one long file in, one small file out."""
 
 import argparse
-import gc
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -9,6 +8,7 @@ from collections.abc import Callable, Iterator
 from tqdm import tqdm
 
 from fraudcore import flags
+from fraudcore.entry import collect_rarely
 from fraudcore.errors import UsageError
 from fraudcore.files import FileSettings, read_records
 from fraudcore.records import Records
@@ -16,8 +16,7 @@ from fraudcore.records import Records
 
 def read_file(args: argparse.Namespace, task: str) -> Iterator[Records]:
     """The records of `args.file`, with a progress bar on a terminal."""
-    # Scoring makes no cycles, and at the default pace the collector would scan all the stores' rows again and again.
-    gc.set_threshold(200_000, 20, 100)
+    collect_rarely()
     size = None if args.file == "-" else os.stat(args.file).st_size or None
     with tqdm(total=size, unit="B", unit_scale=True, leave=False, desc=task, disable=not sys.stderr.isatty()) as bar:
         yield from read_records(args.file, flags.load(FileSettings, args), progress=bar.update)

@@ -10,6 +10,7 @@ import orjson
 from fraudbeam.service.batcher import Batcher, too_slow
 from fraudbeam.service.metrics import Metrics
 from fraudbeam.service.modes import Mode
+from fraudcore.currency.converter import NO_RATE
 from fraudcore.engine import Engine
 from fraudcore.errors import BadRecord
 from fraudcore.intake import Intake, Parsed
@@ -92,7 +93,7 @@ class Backend:
         return answers
 
     def _refusal(self, letter: DeadLetter) -> Exception:
-        doubt = letter.cause.startswith("no rate") and self._mode.rates_in_doubt()
+        doubt = letter.cause.startswith(NO_RATE) and self._mode.rates_in_doubt()
         return doubt or BadRecord(letter.cause, letter.field)
 
 

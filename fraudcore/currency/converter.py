@@ -9,6 +9,9 @@ from fraudcore.limits import MAX_AMOUNT
 from fraudcore.payments import Payment
 from fraudcore.times import format_time
 
+NO_RATE = "no rate for"
+"""How the cause starts when a later rate may mend it."""
+
 
 class RateFeed(Protocol):
     def catch_up(self) -> Iterable[Rate]:
@@ -71,7 +74,7 @@ class Converter:
             self._feed.close()
 
     def _why_no_rate(self, currency: str, time: int) -> str:
-        missing = f"no rate for {currency} at {format_time(time)}"
+        missing = f"{NO_RATE} {currency} at {format_time(time)}"
         if latest := self._table.at(currency, time):
             return (
                 f"{missing}: the one of {format_time(latest.time)} is stale; add a newer one, or raise --max-rate-age"

@@ -1,14 +1,13 @@
 """The rule cases in tests/cases, through `fraudbeam replay` and on each store."""
 
 import json
-from pathlib import Path
 
 import pytest
 
 from fraudbeam.cli import main
+from tests.support.jobs import CASES
 from tests.support.rules import alert_ids, alerted, answers
 
-CASES = Path(__file__).parents[2] / "cases"
 EXPECTED = [
     ("one-timestamp", "card-velocity", [5], [1, 2, 3, 4, 5]),
     ("a-day-ahead", "card-velocity", [6], [2, 3, 4, 5, 6]),
