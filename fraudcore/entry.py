@@ -1,5 +1,6 @@
 """What every entry point shares: quiet logs, one-line errors, the exit status and the garbage collector."""
 
+import atexit
 import gc
 import logging
 import os
@@ -48,6 +49,8 @@ def collect_rarely() -> None:
     """Batches make many short-lived containers and no cycles, and the default thresholds would scan each often."""
     gc.freeze()
     gc.set_threshold(200_000, 20, 100)
+    # The last collection would free the stores' caches row by row, which takes seconds.
+    atexit.register(gc.freeze)
 
 
 def quieten_clients() -> None:

@@ -28,7 +28,8 @@ from fraudcore.payments import Payment
 class ReplaySettings:
     """The replay."""
 
-    batch_size: int = flags.setting(1000, "--batch-size", "records in a batch; results are the same", flags.positive)
+    # A larger batch outgrows the processor's cache, and a smaller one pays more often for Beam and the stores.
+    batch_size: int = flags.setting(500, "--batch-size", "records in a batch; results are the same", flags.positive)
     no_ledger: bool = flags.setting(False, "--no-ledger", "with --db, don't keep the scored payments", flags.boolean)
     one_process: bool = flags.setting(False, "--one-process", "don't read large files on a second core", flags.boolean)
 
