@@ -35,6 +35,7 @@ _FORMAT = [
 _KEY_BYTES = 900
 _ENTRY_BYTES = 400
 _SWEEP_MILLIS = 3_600_000
+_IN_ROW = b"?"
 
 
 @dataclass(slots=True)
@@ -44,7 +45,7 @@ class _Key:
     entries: list[Entry] = field(default_factory=list)
     times: list[int] = field(default_factory=list)
     verdicts: dict[str, bytes] = field(default_factory=dict)
-    """For every payment in `entries`; empty until it has one."""
+    """For every payment in `entries`; empty until it has one, and `_IN_ROW` if that is not in memory."""
     bursts: Sequence[Burst] = ()
     amounts: bytes = b""
     written: int = 0
@@ -96,7 +97,7 @@ class SqliteRecent:
                 time, position = next(entry[:2] for entry in key.entries if entry[PAYMENT] == payment)
                 if position <= reached.get(name, 0) - self.kept:
                     break
-                late, added.known[index] = True, (time, key.verdicts[payment])
+                late, added.known[index] = True, (time, self._verdict(name, position, key.verdicts[payment]))
                 reached[name] = max(position, reached.get(name, 0))
             else:
                 reached[name] = key.head = position = key.head + 1
@@ -181,25 +182,46 @@ class SqliteRecent:
         elif row:
             key.head = key.written = row[0]
             key.bursts, key.amounts = [Burst(*burst) for burst in orjson.loads(row[2])], row[3]
-            rows = self._sql.execute("SELECT entry, verdict FROM recent_entries WHERE name = ?", (name,)).fetchall()
+            query = "SELECT entry, length(verdict) FROM recent_entries WHERE name = ?"
+            rows = self._sql.execute(query, (name,)).fetchall()
             entries = list(map(tuple, orjson.loads(b"[%b]" % b",".join([entry for entry, _ in rows]))))
-            key.verdicts = {entry[PAYMENT]: verdict for entry, (_, verdict) in zip(entries, rows, strict=True)}
+            held = [_IN_ROW if size else b"" for _, size in rows]
+            key.verdicts = {entry[PAYMENT]: verdict for entry, verdict in zip(entries, held, strict=True)}
             key.entries = sorted(entries)
             key.times = [entry[TIME] for entry in key.entries]
         self._weight += _key_weight(key) if row else _KEY_BYTES
         return key
 
+    def _verdict(self, name: str, position: int, held: bytes) -> bytes:
+        if held != _IN_ROW:
+            return held
+        query = "SELECT verdict FROM recent_entries WHERE name = ? AND position = ?"
+        row = self._sql.execute(query, (name, position)).fetchone()
+        return bytes(row[0]) if row else b""  # swept, and then the clock was set back
+
     def _shrink(self) -> None:
-        """Write and drop the keys that were used longest ago, down to three quarters of the budget."""
-        leaving = []
-        for name in sorted(self._keys, key=lambda name: self._keys[name].touched):
+        """Come down to three quarters of the budget, starting with the keys that were used longest ago.
+
+        Verdicts leave first. They are much of the weight and only a repeat needs one, while every payment needs a key.
+        """
+        oldest_first = sorted(self._keys, key=lambda name: self._keys[name].touched)
+        for name in self._write_oldest(oldest_first, _verdicts_weight):
+            key = self._keys[name]
+            key.verdicts = {payment: verdict and _IN_ROW for payment, verdict in key.verdicts.items()}
+        for name in self._write_oldest(oldest_first, _key_weight):
+            del self._keys[name]
+
+    def _write_oldest(self, names: list[str], saving: Callable[[_Key], int]) -> list[str]:
+        """Write as many keys as it takes for their `saving` to bring the weight down, and name them."""
+        chosen = []
+        for name in names:
             if self._weight <= self._budget * 3 // 4:
                 break
-            self._weight -= _key_weight(self._keys[name])
-            leaving.append(name)
-        self._write(self._changed.intersection(leaving))
-        for name in leaving:
-            del self._keys[name]
+            if saved := saving(self._keys[name]):
+                self._weight -= saved
+                chosen.append(name)
+        self._write(self._changed.intersection(chosen))
+        return chosen
 
     def _flush(self) -> None:
         if self._database.temporary:
@@ -243,6 +265,10 @@ class SqliteRecent:
 def _key_weight(key: _Key) -> int:
     entries = sum(_entry_weight(entry, key.verdicts[entry[PAYMENT]]) for entry in key.entries)
     return _KEY_BYTES + entries + len(key.bursts) * _ENTRY_BYTES + len(key.amounts)
+
+
+def _verdicts_weight(key: _Key) -> int:
+    return sum(len(verdict) - len(_IN_ROW) for verdict in key.verdicts.values() if verdict)
 
 
 def _entry_weight(entry: Entry, verdict: bytes) -> int:

@@ -134,6 +134,21 @@ class TestSqlite:
         assert len(store.add([arrival("a", 1, str(number)) for number in range(100)], []).known) == 100
         database.close()
 
+    def test_verdicts_leave_a_full_cache_before_keys_do_and_still_answer_repeats(self):
+        database, statements = Database(), []
+        database.connection.set_trace_callback(statements.append)
+        store = SqliteRecent(database, 3, IDLE, cache_bytes=60_000)
+        verdicts = {(name, str(time)): name.encode() * 5000 + b"%d" % time for time in range(5) for name in "abcdefgh"}
+        for (name, payment), verdict in verdicts.items():
+            (position,) = store.add([arrival(payment, int(payment), name)], []).positions
+            store.save(Changes({name: position}, [(name, payment, int(payment), position, verdict)]))
+        kept = [(name, payment) for name, payment in verdicts if payment >= "2"]
+        known = store.add([arrival(payment, 0, name) for name, payment in kept], []).known
+        assert [verdict for _, verdict in known.values()] == [verdicts[each] for each in kept]
+        assert any(statement.startswith("SELECT verdict") for statement in statements)
+        assert not any(statement.startswith("SELECT entry") for statement in statements), "a key was read back"
+        database.close()
+
 
 @pytest.mark.servers
 class TestRedis:
