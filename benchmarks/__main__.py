@@ -43,6 +43,7 @@ def _streaming(bench: Bench, parts: set[str], handbook: Path, rounds: int) -> No
     from benchmarks import latency
 
     both = workloads.handbook(handbook), workloads.ibans()
+    throughput.warm_up(bench, both[1])
     for workload in both if "score" in parts else ():
         throughput.scoring(bench, workload, rounds)
     if "latency" in parts:

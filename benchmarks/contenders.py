@@ -2,6 +2,7 @@
 
 SCORE = ["fraudbeam", "score", "--rules", "none"]
 SCORE_WITH_RULES = ["fraudbeam", "score"]
+SCORE_WITH_CACHE = [*SCORE, "--history-cache", "10s"]
 SCORE_ON_FLINK = [*SCORE, "--runner-config", "flink"]
 UPDATE_HISTORY = ["fraudbeam", "update-history"]
 

@@ -4,6 +4,8 @@ import sys
 from collections.abc import Callable, Mapping
 from statistics import median
 
+import psutil
+
 Figures = dict[str, float]
 """One run's measurements, by their unit."""
 
@@ -13,7 +15,7 @@ def alternate(title: str, contenders: Mapping[str, Callable[[], Figures]], round
     runs: dict[str, list[Figures]] = {name: [] for name in contenders}
     for number in range(1, rounds + 1):
         for name, run in contenders.items():
-            runs[name].append(run())
+            runs[name].append(_with_steal(run))
             shown = ", ".join(f"{_number(value)} {unit}" for unit, value in runs[name][-1].items())
             print(f"round {number}: {name}: {shown}", file=sys.stderr, flush=True)
     units = list(next(iter(runs.values()))[0])
@@ -27,6 +29,12 @@ def alternate(title: str, contenders: Mapping[str, Callable[[], Figures]], round
 def verdict(what: str, ratio: float, *, at_least: float = 0, at_most: float = float("inf")) -> None:
     target = f"at least {at_least:.2g}" if at_least else f"at most {at_most:.2g}"
     print(f"- {what}: {ratio:.2f} ({target}: {'met' if at_least <= ratio <= at_most else 'MISSED'})", flush=True)
+
+
+def _with_steal(run: Callable[[], Figures]) -> Figures:
+    """Adds the share of CPU time that a virtual machine's host gave to others, since much of it spoils a run."""
+    psutil.cpu_times_percent()
+    return run() | {"% stolen": getattr(psutil.cpu_times_percent(), "steal", 0.0)}
 
 
 def _spread(values: list[float]) -> str:

@@ -26,11 +26,19 @@ RATE = "payments/s"
 _BATCHED, _ONE_BY_ONE = 70_000, 4000
 
 
+def warm_up(bench: Bench, workload: Workload) -> None:
+    """Unmeasured. The servers spend minutes of CPU on compiling their code, which the first contender would pay."""
+    print("warming the servers up", file=sys.stderr, flush=True)
+    _score(bench, workload, contenders.SCORE, 4 * _BATCHED)
+    _score(bench, workload, contenders.QUIX_SCORE, 2 * _ONE_BY_ONE)
+
+
 def scoring(bench: Bench, workload: Workload, rounds: int) -> None:
     run = partial(_score, bench, workload)
     entrants = {
         "fraudbeam": partial(run, contenders.SCORE, _BATCHED),
         "fraudbeam, rules on": partial(run, contenders.SCORE_WITH_RULES, _BATCHED),
+        "fraudbeam, 10 s history cache": partial(run, contenders.SCORE_WITH_CACHE, _BATCHED),
         "fraudbeam on Flink": partial(run, contenders.SCORE_ON_FLINK, _BATCHED),
         "Quix Streams": partial(run, contenders.QUIX_SCORE, _ONE_BY_ONE),
         "plain Beam": partial(run, contenders.PLAIN_BEAM, _ONE_BY_ONE),

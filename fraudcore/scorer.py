@@ -70,9 +70,8 @@ class Scorer:
         self._watcher = watcher
         self._predictor = predictor
 
-    def score(self, payments: Sequence[Payment], history: History | None = None) -> None:
-        """`history` is for a caller that has read it ahead."""
-        history = history or self._history.lookup(payments)
+    def score(self, payments: Sequence[Payment]) -> None:
+        history = self._history.lookup(payments)
         rest = payments
         while rest:
             watch = self._watcher.watch(rest) if self._watcher else None

@@ -124,6 +124,7 @@ class HistorySettings:
         48, "--history-lanes", "writers that can work side by side; the keyspace keeps the first value (48)", positive
     )
     keys_per_request: int = setting(100, "--history-keys-per-request", "the most keys in one IN (100)", positive)
+    cache: int = setting(0, "--history-cache", "scoring may use a row for this long after reading it (0s)", duration)
 
 
 @dataclass(frozen=True)

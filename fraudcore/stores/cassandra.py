@@ -84,13 +84,13 @@ class Cassandra:
     def execute(self, statement: Any, values: Sequence[Any] | None = None) -> list[Row]:
         return self.execute_all([(statement, values)])[0]
 
-    def execute_all(self, requests: Iterable[Request]) -> list[list[Row]]:
+    def execute_all(self, requests: Iterable[Request], in_flight: int = _IN_FLIGHT) -> list[list[Row]]:
         """Each request's rows. The requests run at the same time, in any order."""
         results: list[list[Row]] = []
         running: deque[Any] = deque()
         with self._translated():
             for statement, values in requests:
-                if len(running) == _IN_FLIGHT:
+                if len(running) == in_flight:
                     results.append(list(running.popleft().result()))
                 running.append(self._session.execute_async(statement, values))
             results.extend(list(future.result()) for future in running)

@@ -6,6 +6,7 @@ from functools import cached_property
 import orjson
 
 from fraudcore.history import History, Learnable, Withheld
+from fraudcore.history_cache import HistoryCache
 from fraudcore.labels import Label
 from fraudcore.schema import require_format
 from fraudcore.settings import HistorySettings
@@ -28,15 +29,13 @@ class CassandraHistory:
         self._settings = settings
         self._tables = HistoryTables(cassandra, settings.keys_per_request)
         self._registers = Registers(cassandra, settings.keys_per_request)
+        # The journal reads the tables itself, so totals are never built on a cached row.
+        self._fill = HistoryCache(self._tables.fill, settings.cache).fill if settings.cache else self._tables.fill
 
     def lookup(self, payments: Sequence[Learnable]) -> History:
         history = History.needed_by(payments)
-        self.fill(history)
+        self._fill(history)
         return history
-
-    def fill(self, history: History) -> None:
-        """Read the rows that `history` has keys for."""
-        self._tables.fill(history)
 
     def account(self, name: str) -> History:
         return self._tables.account(name)

@@ -16,6 +16,8 @@ _TABLES = (
     ("AccountToAccountTransactions", "srcAccount, dstAccount"),
 )
 _ENCODED = "utf8:"
+# Enough that the server has work left while this process takes in the answers.
+_READS_IN_FLIGHT = 64
 
 
 def to_ascii(name: str) -> str:
@@ -45,7 +47,7 @@ class HistoryTables:
             for request in self._reads(f"SELECT {key}, {columns} FROM {{ks}}.{name}", key.split(", "), table)
         ]
         latest = 0
-        results = self._cassandra.execute_all(request for _, request in requests)
+        results = self._cassandra.execute_all((request for _, request in requests), _READS_IN_FLIGHT)
         for (table, _), rows in zip(requests, results, strict=True):
             for key, totals in _decoded(rows, paired=table is not history.accounts):
                 if key in table:

@@ -26,7 +26,7 @@ class Interrupted(Cassandra):
     def interrupt(self):
         pass
 
-    def execute_all(self, requests):
+    def execute_all(self, requests, in_flight=1):
         results = []
         for statement, values in list(requests):
             writes = isinstance(statement, BatchStatement) or statement.query_string.startswith("UPDATE")
