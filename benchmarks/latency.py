@@ -20,8 +20,9 @@ _SECONDS = 8
 
 def run(bench: Bench, workload: Workload, rounds: int) -> None:
     measure = partial(_measure, bench, workload)
-    entrants = {"Quix Streams, 500/s": partial(measure, contenders.QUIX_SCORE, 500)}
-    entrants |= {f"embedded, {rate:,}/s": partial(measure, contenders.SCORE, rate) for rate in (500, 2000, 5000)}
+    # On a small machine Quix Streams can't keep up with 500 a second, so 200 is there for a fair comparison.
+    entrants = {f"Quix Streams, {rate}/s": partial(measure, contenders.QUIX_SCORE, rate) for rate in (200, 500)}
+    entrants |= {f"embedded, {rate:,}/s": partial(measure, contenders.SCORE, rate) for rate in (200, 500, 2000, 5000)}
     entrants |= {f"Flink, {rate:,}/s": partial(measure, contenders.SCORE_ON_FLINK, rate) for rate in (2000, 5000)}
     found = alternate(f"Latency: {workload.name}", entrants, rounds)
     ours, theirs = found["embedded, 500/s"]["p99 ms"], found["Quix Streams, 500/s"]["p99 ms"]

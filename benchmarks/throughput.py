@@ -70,10 +70,15 @@ def hot_account(bench: Bench, workload: Workload, rounds: int) -> None:
 
 
 def tenfold(bench: Bench, workload: Workload, rounds: int) -> None:
-    entrants = {f"{n:,} payments": partial(_score, bench, workload, contenders.SCORE, n) for n in (30_000, 300_000)}
-    small, large = alternate(f"Ten times the input: {workload.name}", entrants, rounds).values()
-    verdict("time a payment, large / small", small[RATE] / large[RATE], at_most=1.2)
-    verdict("memory, large / small", large["peak MiB"] / small["peak MiB"], at_most=1.2)
+    jobs = {
+        "scoring": (partial(_score, bench, workload, contenders.SCORE), 40_000),
+        "updating history": (partial(_update, bench, workload, contenders.UPDATE_HISTORY), 20_000),
+    }
+    for name, (run, count) in jobs.items():
+        entrants = {f"{size:,} payments": partial(run, size) for size in (count, 10 * count)}
+        small, large = alternate(f"Ten times the input, {name}: {workload.name}", entrants, rounds).values()
+        verdict("time a payment, large / small", small[RATE] / large[RATE], at_most=1.2)
+        verdict("memory, large / small", large["peak MiB"] / small["peak MiB"], at_most=1.2)
 
 
 def numbered(workload: Workload, count: int) -> list[Fields]:

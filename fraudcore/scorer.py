@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol
 
 from fraudcore.history import History
@@ -9,6 +10,8 @@ from fraudcore.payments import Payment
 from fraudcore.score import assess
 from fraudcore.settings import ScoreSettings
 from fraudcore.totals import Totals
+
+_WORTH_A_THREAD = 1000
 
 
 class HistorySource(Protocol):
@@ -71,18 +74,28 @@ class Scorer:
         self._predictor = predictor
 
     def score(self, payments: Sequence[Payment]) -> None:
-        history = self._history.lookup(payments)
+        history, watch = self._read(payments)
         rest = payments
         while rest:
-            watch = self._watcher.watch(rest) if self._watcher else None
+            if self._watcher and not watch:
+                watch = self._watcher.watch(rest)
             run = watch.payments if watch else rest
             self._score_run(run, history, watch)
-            rest = rest[len(run) :]
+            rest, watch = rest[len(run) :], None
         ready = time.time_ns() // 1000
         for payment in payments:
             # A producer's clock may run ahead of ours.
             waited = ready - payment.received * 1000
             payment.fields["timeToScoreMillis"] = waited / 1000 if waited > 0 else 0.0
+
+    def _read(self, payments: Sequence[Payment]) -> tuple[History, Watch | None]:
+        """For a large batch, both stores are asked at once. Not with a learner: its stores are in this process."""
+        if not self._watcher or self._learner or len(payments) < _WORTH_A_THREAD:
+            return self._history.lookup(payments), None
+        with ThreadPoolExecutor(1, "history") as reader:
+            history = reader.submit(self._history.lookup, payments)
+            watch = self._watcher.watch(payments)
+            return history.result(), watch
 
     def _score_run(self, payments: Sequence[Payment], history: History, watch: Watch | None) -> None:
         settings, learner = self._settings, self._learner
