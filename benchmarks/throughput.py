@@ -6,7 +6,7 @@ import sys
 import time
 import uuid
 from collections.abc import Callable, Iterable
-from functools import partial
+from functools import cache, partial
 
 from kafka import TopicPartition
 from kafka.admin import OffsetSpec
@@ -23,13 +23,13 @@ from fraudcore.records import Fields
 
 RATE = "payments/s"
 # Enough for each contender to work for several seconds.
-_BATCHED, _ONE_BY_ONE = 70_000, 4000
+_BATCHED, _ONE_BY_ONE = 70_000, 3000
 
 
 def warm_up(bench: Bench, workload: Workload) -> None:
     """Unmeasured. The servers spend minutes of CPU on compiling their code, which the first contender would pay."""
     print("warming the servers up", file=sys.stderr, flush=True)
-    _score(bench, workload, contenders.SCORE, 4 * _BATCHED)
+    _score(bench, workload, contenders.SCORE, 3 * _BATCHED)
     _score(bench, workload, contenders.QUIX_SCORE, 2 * _ONE_BY_ONE)
 
 
@@ -89,25 +89,38 @@ def numbered(workload: Workload, count: int) -> list[Fields]:
 
 def check_scores(bench: Bench, workload: Workload, sent: list[Fields], results: Iterable[Fields], own: bool) -> None:
     """Against scores worked out here. With `own`, the contender learns as it goes, from no history."""
-    payments = [parse_payment(dict(fields), 0) for fields in sent]
+    ids = (fields["id"] for fields in sent)
+    expected = dict(zip(ids, _right_scores(bench, workload, len(sent), own), strict=True))
+    if {fields["id"]: fields["score"] for fields in results} != expected:
+        sys.exit("a contender's scores are wrong, or some are missing")
+
+
+@cache
+def _right_scores(bench: Bench, workload: Workload, count: int, own: bool) -> list[float]:
+    payments = [parse_payment(fields, 0) for fields in numbered(workload, count)]
     history = History.needed_by(payments)
     if not own:
         bench.tables(workload).fill(history)
-    expected = {}
+    scores = []
     for payment in payments:
-        expected[payment.fields["id"]] = scored(payment, history)["score"]
+        scores.append(scored(payment, history)["score"])
         if own and payment.score <= 0.8:
             history.add(payment)
-    if {fields["id"]: fields["score"] for fields in results} != expected:
-        sys.exit("a contender's scores are wrong, or some are missing")
+    return scores
 
 
 def _score(bench: Bench, workload: Workload, command: list[str], count: int) -> Figures:
     topics, payments = bench.new_topics(), numbered(workload, count)
     bench.fill(topics.transactions, payments)
     ends = {TopicPartition(topics.scored, number): OffsetSpec.LATEST for number in range(PARTITIONS)}
+
+    def written() -> int:
+        return sum(end.offset for end in bench.admin.list_partition_offsets(ends).values())
+
     with bench.running(command, workload, topics) as run:
-        figures = _follow(run, count, lambda: sum(e.offset for e in bench.admin.list_partition_offsets(ends).values()))
+        # A rebalance repeats some payments, so only the group's offsets show that all are done.
+        committed = partial(_committed, bench, f"{run.group_prefix}-score", topics.transactions)
+        figures = _follow(run, count, written, committed)
     check_scores(bench, workload, payments, bench.read(topics.scored), own=command == contenders.QUIX_LOCAL)
     bench.drop(topics)
     return figures
@@ -123,7 +136,9 @@ def _update(bench: Bench, workload: Workload, command: list[str], count: int) ->
         if payment.score <= 0.8:
             expected.add(payment)
     with bench.running(command, workload, topics) as run:
-        figures = _follow(run, count, partial(_committed, bench, f"{run.group_prefix}-update-history", topics.scored))
+        committed = partial(_committed, bench, f"{run.group_prefix}-update-history", topics.scored)
+        figures = _follow(run, count, committed, committed)
+    _right_scores.cache_clear()
     tables.fill(stored)
     for table, right in zip(stored.tables(), expected.tables(), strict=True):
         totals = zip(itertools.chain(*table.values()), itertools.chain(*right.values()), strict=True)
@@ -138,17 +153,23 @@ def _committed(bench: Bench, group: str, topic: str) -> int:
     return sum(position.offset for partition, position in offsets.items() if partition.topic == topic)
 
 
-def _follow(run: Run, count: int, progress: Callable[[], int]) -> Figures:
-    first, peak = None, 0.0
+def _follow(run: Run, count: int, progress: Callable[[], int], committed: Callable[[], int]) -> Figures:
+    """From the first tenth to the last progress. A repeat takes time, and is not counted."""
+    marks: list[tuple[int, float, float]] = []
+    peak = 0.0
     for _ in run.ticks(0.1):
         done, now = progress(), time.perf_counter()
-        if done < count / 10:
-            continue
-        first = first or (done, now, run.cpu_seconds())
-        peak = max(peak, run.mebibytes())
-        if done >= count:
+        if done >= count / 10 and not (marks and marks[-1][0] == done):
+            marks.append((done, now, run.cpu_seconds()))
+            peak = max(peak, run.mebibytes())
+        if done >= count and committed() >= count and progress() == done:
             break
-    if first is None or first[0] == done:
+    (first, started, cpu_before), (_, ended, cpu_after) = marks[0], marks[-1]
+    if first >= count:
         sys.exit("a run was over too soon to be measured")
-    measured, seconds, cpu = done - first[0], now - first[1], run.cpu_seconds() - first[2]
-    return {RATE: measured / seconds, "CPU µs each": cpu / measured * 1e6, "peak MiB": peak}
+    measured = count - first
+    return {
+        RATE: measured / (ended - started),
+        "CPU µs each": (cpu_after - cpu_before) / measured * 1e6,
+        "peak MiB": peak,
+    }

@@ -30,7 +30,7 @@ def score_and_learn(fields: Fields, key: bytes, timestamp: int, headers: object,
 def main(job: str, state_folder: str) -> None:
     app = Application(
         os.environ["FRAUDBEAM_KAFKA"],
-        consumer_group=f"{os.environ['FRAUDBEAM_GROUP_PREFIX']}-{job}",
+        consumer_group=f"{os.environ['FRAUDBEAM_GROUP_PREFIX']}-{'score' if job == 'local' else job}",
         auto_offset_reset="earliest",
         commit_interval=1.0,  # as ours, and the harness sees progress by the commits
         state_dir=state_folder,
