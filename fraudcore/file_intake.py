@@ -59,10 +59,11 @@ class FileIntake:
             start_new_session=True,  # Ctrl-C is for this process to handle
             pipesize=_PIPE_BYTES,
         ) as process:
+            orders, answers = cast(IO[bytes], process.stdin), cast(IO[bytes], process.stdout)
             try:
-                with cast(IO[bytes], process.stdin) as orders:
+                with orders:
                     pickle.dump(self, orders)
-                while (message := pickle.load(cast(IO[bytes], process.stdout))) is not None:
+                while (message := pickle.load(answers)) is not None:
                     if isinstance(message, Exception):
                         raise message
                     payments, refused, size = message
@@ -70,6 +71,7 @@ class FileIntake:
                         progress(size)
                     yield Parsed(list(starmap(Payment, payments)), refused)
             except (EOFError, pickle.UnpicklingError, BrokenPipeError):
+                answers.close()  # or one that still writes would never end
                 cause = f"the process that reads the files ended early, with status {process.wait()}"
                 raise FraudbeamError(f"{cause}; --one-process does without it") from None
             finally:
