@@ -30,7 +30,7 @@ def run(handbook: Path, folder: Path, rounds: int, model: Path | None) -> None:
     reference: list[float] = []
     contenders = {name: partial(_timed, command, output, reference) for name, command in commands.items()}
     found = alternate("Replay", contenders, rounds)
-    for name, target in zip(list(commands)[1:], (0.5, 0.2, 0.1), strict=False):
+    for name, target in zip(list(commands)[1:4], (0.5, 0.2, 0.1), strict=True):
         verdict(f"{name} / bare loop", found[name]["payments/s"] / found["bare loop"]["payments/s"], at_least=target)
 
 
