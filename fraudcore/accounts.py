@@ -1,14 +1,17 @@
 """One spelling for each account, and an IBAN's country and bank."""
 
 import re
+import sys
 import unicodedata
-from functools import lru_cache
 from typing import NamedTuple
+
+from fraudcore.limits import MAX_KEY_LENGTH
 
 _SEPARATORS = re.compile(r"[\s-]+")
 _IBAN_SHAPE = re.compile(r"[A-Za-z]{2}[0-9]{2}[A-Za-z0-9]{11,30}")
 _PLAIN_SPACES = str.maketrans("\xa0\u202f", "  ")  # spreadsheets write no-break spaces
 _BANK_DIGITS = {"IR": 3}  # schwifty knows this format, but not where its bank code is
+_MOST_KNOWN = 1 << 16
 
 
 class Account(NamedTuple):
@@ -18,7 +21,10 @@ class Account(NamedTuple):
     bad_checksum: bool = False
 
 
-@lru_cache(maxsize=256)  # the content filter asks about a new account just before `parse_payment` does
+# By spelling. A plain dict, because an LRU's upkeep shows in a replay's time and its links in a job's memory.
+_known: dict[str, Account] = {}
+
+
 def parse_account(text: str) -> Account:
     """An IBAN loses its spaces and case. Any other name is only trimmed, and has no country or bank.
 
@@ -27,8 +33,20 @@ def parse_account(text: str) -> Account:
     >>> parse_account(" Corner shop ").name
     'Corner shop'
     """
+    account = _known.get(text)
+    if account is None:
+        account = _parse(text)
+        if len(_known) >= _MOST_KNOWN:
+            _known.clear()
+        if len(text) <= MAX_KEY_LENGTH:
+            _known[text] = account
+    return account
+
+
+def _parse(text: str) -> Account:
     compact = text if text.isalnum() else _SEPARATORS.sub("", text)
-    iban = _iban(compact.upper()) if _IBAN_SHAPE.fullmatch(compact) else None
+    # `upper` always copies, and the cache would hold both strings.
+    iban = _iban(compact if compact.isupper() else compact.upper()) if _IBAN_SHAPE.fullmatch(compact) else None
     return iban or Account(unicodedata.normalize("NFC", text.strip().translate(_PLAIN_SPACES)))
 
 
@@ -36,9 +54,10 @@ def _iban(text: str) -> Account | None:
     # Imported here, so that files with no IBAN don't wait for its registries.
     from schwifty import IBAN, exceptions
 
+    country = sys.intern(text[:2])
     try:
-        return Account(text, text[:2], IBAN(text).bank_code or text[4 : 4 + _BANK_DIGITS.get(text[:2], 0)] or None)
+        return Account(text, country, IBAN(text).bank_code or text[4 : 4 + _BANK_DIGITS.get(country, 0)] or None)
     except exceptions.InvalidChecksumDigits:
-        return Account(text, text[:2], None, bad_checksum=True)
+        return Account(text, country, None, bad_checksum=True)
     except exceptions.SchwiftyException:
         return None

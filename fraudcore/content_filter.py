@@ -60,8 +60,9 @@ class ContentFilter:
         self._settings = settings
         self._key = key
         self._card = lru_cache(_CACHED)(self._read_card)
+        self._other_name = lru_cache(_CACHED)(self._without_card_numbers)
         secrets = frozenset(map(spelling, (*SECRET_FIELDS, *settings.secret_fields)))
-        self._scrub = Scrubber(secrets, lru_cache(_CACHED)(self.account_name)).scrub
+        self._scrub = Scrubber(secrets, self.account_name).scrub
 
     @classmethod
     def keyed(cls, settings: FilterSettings, database: Database | None = None) -> Self:
@@ -92,14 +93,15 @@ class ContentFilter:
 
     def account_name(self, text: str) -> str:
         """The name that an account is stored under. It differs from `text` only if that holds a card number."""
-        if parse_account(text).country:
-            return text
-        digits = digits_of(text)
-        return self._alias(digits) if digits and is_card_number(digits) else replace_card_numbers(text, self._alias)
+        return text if parse_account(text).country else self._other_name(text)
 
     def stored_account(self, text: str) -> str:
         """For a query: the name in the stores of an account in any spelling."""
         return parse_account(self.account_name(text)).name
+
+    def _without_card_numbers(self, text: str) -> str:
+        digits = digits_of(text)
+        return self._alias(digits) if digits and is_card_number(digits) else replace_card_numbers(text, self._alias)
 
     def _alias(self, digits: str) -> str:
         return f"card-{digits[-4:]}-{self.card_hash(digits)}"
