@@ -91,9 +91,9 @@ class Cassandra:
         with self._translated():
             for statement, values in requests:
                 if len(running) == in_flight:
-                    results.append(list(running.popleft().result()))
+                    results.append(_rows(running.popleft()))
                 running.append(self._session.execute_async(statement, values))
-            results.extend(list(future.result()) for future in running)
+            results.extend(map(_rows, running))
         return results
 
     def by_replica(self, keys: Iterable[str]) -> list[list[str]]:
@@ -138,6 +138,14 @@ class Cassandra:
             raise FraudbeamError(f"{where} refused a request: {error}{advice}") from None
         except _PASSING as error:
             raise Unavailable(f"{where} did not complete a request: {error}") from None
+
+
+def _rows(future: Any) -> list[Row]:
+    rows = list(future.result())
+    # The driver's future and its spent timer refer to each other, which would keep the request and its answer
+    # in memory until the next garbage collection.
+    future._timer = None
+    return rows
 
 
 def _no_host(where: str, causes: list[BaseException]) -> FraudbeamError:

@@ -1,11 +1,13 @@
 """The session that Cassandra's stores share."""
 
+import gc
 import threading
 import uuid
 from contextlib import closing
 from dataclasses import replace
 
 import pytest
+from cassandra.cluster import ResponseFuture
 
 from fraudcore.errors import Unavailable
 from fraudcore.stores.cassandra import Cassandra
@@ -28,6 +30,21 @@ def test_batches_are_few_and_the_server_takes_them(cassandra, value, most_reques
         assert len(answers) <= most_requests
         found = session.execute_all(session.select_in("SELECT value FROM {ks}.Meta WHERE name IN ?", names, 100))
     assert [row for some in found for row in some] == [(value,)] * len(names)
+
+
+def test_requests_leave_nothing_for_the_garbage_collector(cassandra):
+    with closing(Cassandra(cassandra)) as session:
+        select = session.prepare("SELECT value FROM {ks}.Meta WHERE name = ?")
+        gc.collect()
+        gc.set_debug(gc.DEBUG_SAVEALL)
+        try:
+            session.execute_all((select, (str(number),)) for number in range(100))
+            gc.collect()
+            left = sum(isinstance(each, ResponseFuture) and each.prepared_statement is select for each in gc.garbage)
+        finally:
+            gc.set_debug(0)
+            gc.garbage.clear()
+    assert left == 0
 
 
 def test_a_failed_connection_leaves_no_thread_running(cassandra):
