@@ -1,12 +1,14 @@
 """What is written to topics: scored payments, their alerts, and dead letters."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import orjson
 
-from fraudcore.payments import Payment
+from fraudcore.errors import BadRecord
+from fraudcore.payments import Payment, account_in
 from fraudcore.records import DeadLetter, Fields
 
 MAX_MESSAGE_BYTES = 1_000_000
@@ -21,6 +23,13 @@ class Message(NamedTuple):
     topic: str
     key: bytes | None
     value: bytes
+
+
+def source_key(fields: Fields) -> bytes | None:
+    """The message key of a record that has not been checked. A bad one has none, and is refused by its reader."""
+    with suppress(BadRecord):
+        return account_in(fields, "srcAccount").name.encode()
+    return None
 
 
 def scored_messages(payments: Iterable[Payment], topic: str, encode: Encode) -> list[Message]:

@@ -10,8 +10,7 @@ import orjson
 from fraudcore.errors import BadRecord
 from fraudcore.intake import Parsed, decode_json
 from fraudcore.limits import MAX_RECORD_BYTES
-from fraudcore.messages import Encode, Message
-from fraudcore.payments import account_in
+from fraudcore.messages import Encode, Message, source_key
 from fraudcore.records import DeadLetter, Fields, Records
 from fraudcore.settings import Topics
 from fraudcore.wire import Kind, WireSettings, codec
@@ -46,13 +45,13 @@ class Packer:
     def _message(self, value: bytes | Fields) -> Message:
         if self.encode is not None:
             fields = decode_json(value) if isinstance(value, bytes) else value
-            return Message(self.topic, _key(fields), self.encode(fields))
+            return Message(self.topic, source_key(fields), self.encode(fields))
         return Message(self.topic, _key(value), value if isinstance(value, bytes) else _as_json(value))
 
 
 def _key(value: bytes | Fields) -> bytes | None:
     with suppress(BadRecord):
-        return account_in(decode_json(value) if isinstance(value, bytes) else value, "srcAccount").name.encode()
+        return source_key(decode_json(value) if isinstance(value, bytes) else value)
     return None
 
 

@@ -1,5 +1,6 @@
 """Settings for the servers and the score. Those of a single feature live beside that feature."""
 
+import re
 from dataclasses import dataclass
 
 from fraudcore.flags import boolean, duration, fraction, one_of, positive, setting
@@ -33,9 +34,9 @@ def _name(text: str) -> str:
     return text.lower()
 
 
-def _topic(text: str) -> str:
-    if not (text.isascii() and text.replace("-", "").replace("_", "").replace(".", "").isalnum() and len(text) < 250):
-        raise ValueError("a topic's name has only letters, digits, dots, dashes and underscores")
+def topic_name(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", text) or text in (".", ".."):
+        raise ValueError("a topic's name has only letters, digits, dots, dashes and underscores, at most 249")
     return text
 
 
@@ -71,12 +72,12 @@ class KafkaSettings:
 class Topics:
     """Topics."""
 
-    transactions: str = setting("transactions", "--transactions-topic", "payments to score", _topic)
-    scored: str = setting("scored-transactions", "--scored-topic", "scored payments", _topic)
-    dead_letters: str = setting("dead-letters", "--dead-letters-topic", "refused records", _topic)
-    alerts: str = setting("alerts", "--alerts-topic", "alerts from rules", _topic)
-    rates: str = setting("exchange-rates", "--rates-topic", "exchange rates", _topic)
-    labels: str = setting("labels", "--labels-topic", "fraud labels", _topic)
+    transactions: str = setting("transactions", "--transactions-topic", "payments to score", topic_name)
+    scored: str = setting("scored-transactions", "--scored-topic", "scored payments", topic_name)
+    dead_letters: str = setting("dead-letters", "--dead-letters-topic", "refused records", topic_name)
+    alerts: str = setting("alerts", "--alerts-topic", "alerts from rules", topic_name)
+    rates: str = setting("exchange-rates", "--rates-topic", "exchange rates", topic_name)
+    labels: str = setting("labels", "--labels-topic", "fraud labels", topic_name)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from fraudcore.flags import add_flags, load
 from fraudcore.records import Records
 from fraudcore.retry import until_available
 from fraudcore.sending import Pace, Packer
-from fraudcore.settings import KafkaSettings, Topics
+from fraudcore.settings import KafkaSettings, Topics, topic_name
 from fraudcore.wire import WireSettings
 
 if TYPE_CHECKING:
@@ -85,13 +85,10 @@ def _flush(publisher: "Publisher", records: Records, tally: _Tally) -> None:
 
 
 def _topic(text: str) -> str:
-    from kafka.util import ensure_valid_topic_name
-
     try:
-        ensure_valid_topic_name(text)
+        return topic_name(text)
     except ValueError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
-    return text
 
 
 def _rate(text: str) -> float:

@@ -1,7 +1,7 @@
 """From the dead-letters topic back to the topic that each record came from."""
 
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing
 from functools import cache
 from typing import Any
 
@@ -13,8 +13,7 @@ from fraudcore.errors import BadRecord, FraudbeamError, Unavailable, UsageError
 from fraudcore.kafka.clients import connect, translated
 from fraudcore.kafka.publisher import Publisher
 from fraudcore.kafka.reader import CONSUMER_CONFIG
-from fraudcore.messages import Encode, Message
-from fraudcore.payments import account_in
+from fraudcore.messages import Encode, Message, source_key
 from fraudcore.records import DeadLetter
 from fraudcore.redrive.letters import Tally, has_cause, read_letter, record_of
 from fraudcore.redrive.progress import Progress
@@ -118,10 +117,7 @@ class Redrive:
         if self._preview:
             self._preview(letter)
             return None
-        key = None
-        with suppress(BadRecord):
-            key = account_in(fields, "srcAccount").name.encode()
-        return Message(topic, key, self._encoder(topic)(fields))
+        return Message(topic, source_key(fields), self._encoder(topic)(fields))
 
     def _new_encoder(self, topic: str) -> Encode:
         topics, wire = self._topics, self._wire

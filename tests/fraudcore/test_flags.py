@@ -28,6 +28,7 @@ def test_a_flag_beats_the_environment_which_beats_the_default(monkeypatch):
         ("--cassandra", "a:port"),
         ("--keyspace", "x; DROP KEYSPACE y"),
         ("--scored-topic", "a b"),
+        ("--scored-topic", ".."),
         ("--remember-ids", "30"),
         pytest.param("--remember-ids", "9" * 400 + "d", id="beyond a float"),
         ("--cassandra-consistency", "most"),
