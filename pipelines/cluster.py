@@ -18,6 +18,8 @@ from transforms.lifecycle import stopping
 _log = logging.getLogger(__name__)
 _DATAFLOW_WORKERS = 8
 _SLOW_START_SECONDS = 60
+_POLL_SECONDS = 0.5
+_POLLS_WITHOUT_SLOTS = 10  # a job that takes the last slots looks short of them for a moment
 
 
 def slots_in(options: PipelineOptions) -> int:
@@ -43,10 +45,17 @@ def run_on_cluster(pipeline: beam.Pipeline, name: str, settings: RunSettings) ->
     _log.info("submitting %s", cloud.job_name)
     result = pipeline.run()
     announced, impatient_at = False, time.monotonic() + _SLOW_START_SECONDS
+    short_of_slots = 0
     while not PipelineState.is_terminal(state := result.state):
         if not announced and state == PipelineState.RUNNING and (flink is None or flink.is_running()):
             _log.info("%s is running on the cluster%s", cloud.job_name, f" as job {flink.id()}" if flink else "")
             announced = True
+        short_of_slots = short_of_slots + 1 if not announced and flink and flink.lacks_slots() else 0
+        if short_of_slots == _POLLS_WITHOUT_SLOTS:
+            _log.warning(
+                "%s waits for slots, as Flink has too few free; it starts once you stop a job or add a task manager",
+                cloud.job_name,
+            )
         if not announced and time.monotonic() > impatient_at:
             _log.warning("%s is not running yet; the cluster's logs say whether it waits or fails", cloud.job_name)
             impatient_at += _SLOW_START_SECONDS
@@ -57,7 +66,7 @@ def run_on_cluster(pipeline: beam.Pipeline, name: str, settings: RunSettings) ->
             (flink or result).cancel()
             _log.info("asked for %s to be cancelled", cloud.job_name)
             return 0
-        time.sleep(0.5)
+        time.sleep(_POLL_SECONDS)
     if state == PipelineState.FAILED:
         raise FraudbeamError(f"{cloud.job_name} failed on the cluster; its job server's and workers' logs say why")
     return 0

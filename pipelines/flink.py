@@ -23,6 +23,12 @@ class FlinkJob:
         job = self.id()
         return job is not None and bool(self._call("GET", f"/jobs/{job}/checkpoints")["counts"]["completed"])
 
+    def lacks_slots(self) -> bool:
+        """Whether it has tasks to place and the cluster has no room. Flink shows such a job as running."""
+        ours, jobs = self.id(), self._call("GET", "/jobs/overview")["jobs"]
+        waiting = any(job["jid"] == ours and job["tasks"]["scheduled"] for job in jobs)
+        return waiting and not self._call("GET", "/overview")["slots-available"]
+
     def cancel(self) -> None:
         self._call("PATCH", f"/jobs/{self.id()}?mode=cancel")
 
