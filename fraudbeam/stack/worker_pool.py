@@ -61,8 +61,13 @@ class WorkerPool:
         return beam_fn_api_pb2.StopWorkerResponse()
 
 
-def _work(worker_id: str, control_url: str, provision_url: str) -> None:
+def _start_logging() -> None:
+    logging.getLogger().handlers.clear()  # importing Beam may log, which sets up a format with no time in it
     configure_logging()
+
+
+def _work(worker_id: str, control_url: str, provision_url: str) -> None:
+    _start_logging()
     try:
         with grpc.insecure_channel(provision_url) as channel:
             provision = beam_provision_api_pb2_grpc.ProvisionServiceStub(channel)
@@ -87,7 +92,7 @@ def _work(worker_id: str, control_url: str, provision_url: str) -> None:
 
 
 def serve(address: str) -> None:
-    configure_logging()
+    _start_logging()
     _PROCESSES.set_forkserver_preload([sdk_worker_main.__name__])
     forkserver.ensure_running()  # now, so that the first job does not wait for it
     # gRPC would otherwise share a port that is in use, and hang up on the keep-alive pings of Beam's clients.
