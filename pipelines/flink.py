@@ -24,10 +24,17 @@ class FlinkJob:
         return job is not None and bool(self._call("GET", f"/jobs/{job}/checkpoints")["counts"]["completed"])
 
     def lacks_slots(self) -> bool:
-        """Whether it has tasks to place and the cluster has no room. Flink shows such a job as running."""
-        ours, jobs = self.id(), self._call("GET", "/jobs/overview")["jobs"]
-        waiting = any(job["jid"] == ours and job["tasks"]["scheduled"] for job in jobs)
-        return waiting and not self._call("GET", "/overview")["slots-available"]
+        """Whether the cluster has no room for it.
+
+        In a cluster's first minutes such a job waits, and is shown as running. Later it fails and restarts, repeatedly.
+        """
+        ours = self.id()
+        if ours is None or self._call("GET", "/overview")["slots-available"]:
+            return False
+        if any(job["jid"] == ours and job["tasks"]["scheduled"] for job in self._call("GET", "/jobs/overview")["jobs"]):
+            return True
+        failures = self._call("GET", f"/jobs/{ours}/exceptions?maxExceptions=1")["exceptionHistory"]["entries"]
+        return any("NoResourceAvailableException" in failure["stacktrace"] for failure in failures)
 
     def cancel(self) -> None:
         self._call("PATCH", f"/jobs/{self.id()}?mode=cancel")
