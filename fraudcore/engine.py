@@ -51,7 +51,8 @@ class ConnectedScorer:
             self.cassandra = held.enter_context(closing(Cassandra(servers.cassandra)))
             self.history = CassandraHistory(self.cassandra, servers.history)
             _require_base(self.history, settings.currency.base, f"keyspace {servers.cassandra.keyspace}")
-            self.score = Scorer(self.history, settings.score, watcher=watcher, predictor=predictor).score
+            scorer = Scorer(self.history, settings.score, watcher=watcher, predictor=predictor)
+            self.score, self.in_parts = scorer.score, scorer.in_parts
             self.close = held.pop_all().close
 
 

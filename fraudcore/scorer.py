@@ -1,8 +1,9 @@
 """The scoring step that the jobs, the replay and the service share."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Protocol
 
 from fraudcore.history import History
@@ -74,28 +75,34 @@ class Scorer:
         self._predictor = predictor
 
     def score(self, payments: Sequence[Payment]) -> None:
-        history, watch = self._read(payments)
-        rest = payments
-        while rest:
-            if self._watcher and not watch:
-                watch = self._watcher.watch(rest)
-            run = watch.payments if watch else rest
-            self._score_run(run, history, watch)
-            rest, watch = rest[len(run) :], None
-        ready = time.time_ns() // 1000
-        for payment in payments:
-            # A producer's clock may run ahead of ours.
-            waited = ready - payment.received * 1000
-            payment.fields["timeToScoreMillis"] = waited / 1000 if waited > 0 else 0.0
+        for _ in self._runs(payments):
+            pass
+        _note_time(payments)
 
-    def _read(self, payments: Sequence[Payment]) -> tuple[History, Watch | None]:
-        """For a large batch, both stores are asked at once. Not with a learner: its stores are in this process."""
-        if not self._watcher or self._learner or len(payments) < _WORTH_A_THREAD:
-            return self._history.lookup(payments), None
-        with ThreadPoolExecutor(1, "history") as reader:
-            history = reader.submit(self._history.lookup, payments)
-            watch = self._watcher.watch(payments)
-            return history.result(), watch
+    def in_parts(self, payments: Sequence[Payment]) -> "Parts":
+        """For a caller that has work to do on the results, which then overlaps the recent store's."""
+        return Parts(self._runs, payments)
+
+    def _runs(self, payments: Sequence[Payment]) -> Iterator[Sequence[Payment]]:
+        """Scores a batch from the front, and gives each run once it is saved."""
+        # A learner's stores are in this process, so there is nothing to wait for.
+        aside = not self._learner and len(payments) >= _WORTH_A_THREAD
+        with ThreadPoolExecutor(1, "recent") as thread:
+
+            def begin(rest: Sequence[Payment]) -> Callable[[], Watch | None]:
+                if not (self._watcher and rest):
+                    return lambda: None
+                return thread.submit(self._watcher.watch, rest).result if aside else partial(self._watcher.watch, rest)
+
+            rest, coming = payments, begin(payments)
+            history = self._history.lookup(payments)
+            while rest:
+                watch = coming()
+                run = watch.payments if watch else rest
+                self._score_run(run, history, watch)
+                rest = rest[len(run) :]
+                coming = begin(rest)
+                yield run
 
     def _score_run(self, payments: Sequence[Payment], history: History, watch: Watch | None) -> None:
         settings, learner = self._settings, self._learner
@@ -114,3 +121,31 @@ class Scorer:
             self._predictor.predict(assessed)
         if watch:
             watch.save()
+
+
+class Parts:
+    """A batch that is scored as its parts are taken. If `take` raises `Unavailable`, it can be called again."""
+
+    def __init__(
+        self, runs: Callable[[Sequence[Payment]], Iterator[Sequence[Payment]]], payments: Sequence[Payment]
+    ) -> None:
+        self._start = runs
+        self._runs: Iterator[Sequence[Payment]] | None = None
+        self.rest = payments
+
+    def take(self) -> list[Payment]:
+        """The front of `rest`, scored. There must be some."""
+        # A generator that has raised is spent, so it is put back only on success.
+        runs, self._runs = self._runs or self._start(self.rest), None
+        part = list(next(runs))
+        self._runs, self.rest = runs, self.rest[len(part) :]
+        _note_time(part)
+        return part
+
+
+def _note_time(payments: Sequence[Payment]) -> None:
+    ready = time.time_ns() // 1000
+    for payment in payments:
+        # A producer's clock may run ahead of ours.
+        waited = ready - payment.received * 1000
+        payment.fields["timeToScoreMillis"] = waited / 1000 if waited > 0 else 0.0

@@ -1,29 +1,32 @@
 """Scoring batches of payments against the real stores, and writing the results."""
 
+from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import apache_beam as beam
 
 from fraudcore.engine import ConnectedScorer, EngineSettings
-from fraudcore.intake import Parsed
 from fraudcore.messages import Message, alert_messages, alerts_in, scored_messages
 from fraudcore.payments import Payment
+from fraudcore.scorer import Parts
 from fraudcore.settings import Servers, Topics
 from fraudcore.wire import WireSettings, shared_codec
 from transforms import metrics
-from transforms.batches import Shared, for_each_batch
+from transforms.batches import Shared, UsingShared, as_batches
 from transforms.kafka import WriteMessages
+from transforms.lifecycle import patiently
 
 
 class ScorePayments(beam.PTransform):
-    """Fills in each payment's `score`, `flagged` and `fields`."""
+    """Fills in each payment's `score`, `flagged` and `fields`. A large batch may come out in parts."""
 
     def __init__(self, settings: EngineSettings, servers: Servers) -> None:
         super().__init__()
         self._scorer = Shared(ConnectedScorer, settings, servers)
 
     def expand(self, payments: beam.PCollection) -> beam.PCollection:
-        return for_each_batch(payments, self._scorer, _score).ok
+        return as_batches(payments | beam.ParDo(_Score(self._scorer)))
 
 
 class WriteScored(WriteMessages):
@@ -33,13 +36,22 @@ class WriteScored(WriteMessages):
         super().__init__(servers.kafka, partial(_messages, servers.topics, wire))
 
 
-def _score(scorer: ConnectedScorer, payments: list[Payment]) -> Parsed[Payment]:
+class _Score(UsingShared[ConnectedScorer]):
+    def process(self, payments: Any) -> Iterator[Any]:
+        parts = self.client.in_parts(payments)
+        while parts.rest:
+            with self.shared.turn():
+                part = patiently(partial(_take, parts))
+            yield part  # the fused sink writes it while Redis adds the next
+
+
+def _take(parts: Parts) -> list[Payment]:
     with metrics.store_time():
-        scorer.score(payments)
+        payments = parts.take()
     metrics.count("scored", len(payments))
     metrics.count("flagged", sum(payment.flagged for payment in payments))
     metrics.observe("latency", [payment.fields["timeToScoreMillis"] for payment in payments])
-    return Parsed(payments)
+    return payments
 
 
 def _messages(topics: Topics, wire: WireSettings, payments: list[Payment]) -> list[Message]:
