@@ -49,7 +49,13 @@ class FileIntake:
                 yield self.intake([records])
 
     def aside(self, progress: Progress | None = None) -> Generator[Parsed[Payment], None, None]:
-        """The same batches and errors, from a second process. Closing the generator ends that."""
+        """The same batches and errors, from a second process that starts now. Closing the generator ends it."""
+        batches = self._from_a_process(progress)
+        next(batches)
+        return batches
+
+    def _from_a_process(self, progress: Progress | None) -> Generator[Parsed[Payment], None, None]:
+        """An empty batch comes first, as soon as the process has its orders."""
         # Not multiprocessing: it would import the caller's main module again, or fork a process that has threads.
         with subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
@@ -63,6 +69,7 @@ class FileIntake:
             try:
                 with orders:
                     pickle.dump(self, orders)
+                yield Parsed()
                 while (message := pickle.load(answers)) is not None:
                     if isinstance(message, Exception):
                         raise message

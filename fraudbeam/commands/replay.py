@@ -55,12 +55,13 @@ def run(args: argparse.Namespace) -> int:
         engine = held.enter_context(Engine.embedded(scoring, args.db, ledger=bool(args.db) and not settings.no_ledger))
         output = held.enter_context(closing(Output(args.output)))
         letters = held.enter_context(open(args.dead_letters, "wb")) if args.dead_letters else None
-        from pipelines.replay import replay
-
         progress = _progress_bar(held, size) if sys.stderr.isatty() and not output.is_terminal else None
         files = FileIntake(args.files, reading, settings.batch_size, engine.intake)
         read = files.aside if files.gains_from_a_process and not settings.one_process else files.here
         batches = held.enter_context(closing(read(progress)))
+        # Beam takes a second to import, in which the second process gets going.
+        from pipelines.replay import replay
+
         started = time.monotonic()
         replay(batches, engine, lambda result: _write(result, output, letters, summary))
         output.wait()
