@@ -12,7 +12,7 @@ from benchmarks.bench import Bench
 from fraudcore.entry import run_main
 from fraudcore.errors import MissingExtra, UsageError
 
-_PARTS = ("score", "latency", "update-history", "hot-account", "tenfold", "replay")
+_PARTS = ("replay", "score", "latency", "update-history", "hot-account", "tenfold")
 
 
 def main() -> int:
@@ -32,11 +32,12 @@ def main() -> int:
     with ExitStack() as held:
         folder = args.folder or Path(held.enter_context(tempfile.TemporaryDirectory()))
         folder.mkdir(exist_ok=True)
+        # First, since Linux starts a child's peak memory at its parent's, and the workloads take a gigabyte.
+        if "replay" in parts:
+            replay.run(args.handbook, folder, args.rounds, args.model)
         if parts != {"replay"}:
             with ExitStack() as servers:
                 _streaming(Bench(servers, folder), parts, args.handbook, args.rounds)
-        if "replay" in parts:
-            replay.run(args.handbook, folder, args.rounds, args.model)
     return 0
 
 
