@@ -53,16 +53,17 @@ def stores(request, tmp_path):
 
 
 @pytest.mark.parametrize("stores", STORES, indirect=True)
-def test_a_large_batch_gets_the_answers_of_small_ones_after_a_fault(stores):
-    history, payments = Usual(), parsed(RECORDS)
+@pytest.mark.parametrize("size", [pytest.param(900, id="in one thread"), pytest.param(2500, id="in two")])
+def test_a_batch_gets_the_answers_of_small_ones_after_a_failed_look_up(stores, size):
+    history, payments = Usual(), parsed(RECORDS[:size])
     fail_once(history, "lookup", 0)
     scorer = Scorer(history, ScoreSettings(), watcher=stores.worker().watcher)
     with pytest.raises(Unavailable):
         scorer.score(payments)
     scorer.score(payments)
-    large = [payment.fields for payment in payments]
-    assert answers(large) == answers(in_small_batches(stores))
-    assert alerted(large)
+    retried = [payment.fields for payment in payments]
+    assert answers(retried) == answers(in_small_batches(stores)[:size])
+    assert alerted(retried)
 
 
 @pytest.mark.parametrize("stores", STORES, indirect=True)
