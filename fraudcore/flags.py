@@ -66,6 +66,22 @@ def load(cls: type[T], args: argparse.Namespace | None = None) -> T:
     return cls(**values)
 
 
+def given(args: argparse.Namespace, *classes: type) -> list[str]:
+    """The flags of these classes that `args` holds, as words for another command. Secret ones are left out."""
+    words = []
+    for field in (field for cls in classes for field in dataclasses.fields(cls)):
+        if (nested := _nested(field)) is not None:
+            words += given(args, nested)
+        elif (flag := field.metadata.get("flag")) and not field.metadata["secret"]:
+            texts = getattr(args, flag, None)
+            for text in [texts] if isinstance(texts, str) else texts or []:
+                if field.metadata["parse"] is boolean:
+                    words.append(flag)
+                else:
+                    words += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
+    return words
+
+
 def with_absolute_paths(settings: T) -> T:
     """For workers, which run in another folder. A path that names no file here is left as it is."""
     changes = {}

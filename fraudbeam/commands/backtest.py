@@ -11,13 +11,12 @@ import orjson
 
 from fraudbeam.labelled_file import argument, check_output, read_file
 from fraudcore import flags
-from fraudcore.backtest.feed import date_of, end_of, start_of
+from fraudcore.backtest.feed import date_of, end_of, first_day_after, start_of
 from fraudcore.backtest.protocol import WEEK, Period
 from fraudcore.engine import EngineSettings
 from fraudcore.entry import SOME_REFUSED
 from fraudcore.errors import UsageError
 from fraudcore.files import FileSettings
-from fraudcore.settings import DAY_MILLIS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -86,7 +85,7 @@ def _period(args: argparse.Namespace, trained_to: int | None, delay: int | None)
     start, end = args.start, args.end
     if start is None and trained_to is not None:
         # The first whole day on which every label that the model learned from was known.
-        start = ((trained_to + (delay or 0)) // DAY_MILLIS + 1) * DAY_MILLIS
+        start = first_day_after(trained_to + (delay or 0))
     if start is not None and end is not None and end < start:
         raise UsageError(f"--to {date_of(end)} is before the first day to measure, {date_of(start)}; see --from")
     if args.protocol is None:

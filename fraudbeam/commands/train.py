@@ -1,12 +1,13 @@
 """Fit a model on a file of payments whose `fraud` column holds the answers. Use it with --model."""
 
 import argparse
+import shlex
 import sys
 from dataclasses import dataclass
 
 from fraudbeam.labelled_file import argument, check_output, read_file
 from fraudcore import flags
-from fraudcore.backtest.feed import date_of, end_of
+from fraudcore.backtest.feed import date_of, end_of, first_day_after
 from fraudcore.backtest.protocol import WEEK
 from fraudcore.content_filter import FilterSettings
 from fraudcore.currency import CurrencySettings
@@ -15,6 +16,8 @@ from fraudcore.entry import SOME_REFUSED
 from fraudcore.files import FileSettings
 from fraudcore.rules import RuleSettings
 from fraudcore.settings import ScoreSettings
+
+_SHARED_WITH_BACKTEST = (FileSettings, ScoreSettings, RuleSettings, CurrencySettings, FilterSettings)
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--until", metavar="DATE", type=argument(end_of), help="the last day to learn from, in UTC (the file's last)"
     )
-    flags.add_flags(parser, TrainSettings, FileSettings, ScoreSettings, RuleSettings, CurrencySettings, FilterSettings)
+    flags.add_flags(parser, TrainSettings, *_SHARED_WITH_BACKTEST)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -48,7 +51,17 @@ def run(args: argparse.Namespace) -> int:
     print(
         f"Wrote {args.output}: learned from {model.training['payments']:,} payments up to {date_of(model.last_time)},"
         f" with {model.training['fraudsUsed']:,} frauds.\n"
-        f"Next: `fraudbeam backtest {args.file} --model {args.output}` measures it on later payments.",
+        + _next_step(args, first_day_after(model.last_time + model.label_delay), feed.latest),
         file=sys.stderr,
     )
     return SOME_REFUSED if feed.refused else 0
+
+
+def _next_step(args: argparse.Namespace, first_to_measure: int, latest: int) -> str:
+    if latest < first_to_measure:
+        return (
+            f"A backtest of it needs payments from {date_of(first_to_measure)} on, and this file has none."
+            " To keep some back, train with an earlier --until."
+        )
+    words = ["fraudbeam", "backtest", args.file, "--model", args.output, *flags.given(args, *_SHARED_WITH_BACKTEST)]
+    return f"Next: `{shlex.join(words)}` measures it on later payments."

@@ -29,6 +29,11 @@ def end_of(text: str) -> int:
     return start_of(text) + (DAY_MILLIS - 1 if _DATE.fullmatch(text) else 0)
 
 
+def first_day_after(time: int) -> int:
+    """The first millisecond of the next day in UTC."""
+    return (time // DAY_MILLIS + 1) * DAY_MILLIS
+
+
 def date_of(time: int) -> str:
     return format_time(time).partition("T")[0]
 
@@ -44,12 +49,14 @@ class Feed:
     _timeless: int = 0
     _backwards: int = 0
     _previous: int = 0
+    latest: int = 0  # of the whole file, also past `end`
 
     def score(self, records: Records) -> list[Payment]:
         parsed = self.engine.parse(records)
         self.refused += len(parsed.refused)
         self._first_refused = self._first_refused or next(iter(parsed.refused), None)
         self._timeless += len([payment for payment in parsed.ok if payment.time == payment.received])
+        self.latest = max([self.latest, *(payment.time for payment in parsed.ok)])
         payments = parsed.ok if self.end is None else [p for p in parsed.ok if p.time <= self.end]
         if payments:
             times = [self._previous] + [payment.time for payment in payments]

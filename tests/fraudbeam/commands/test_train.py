@@ -1,3 +1,4 @@
+import shlex
 import sys
 
 import orjson
@@ -55,3 +56,23 @@ def test_a_wrong_date(tmp_path, capsys, until):
     with pytest.raises(SystemExit, match="2"):
         train(tmp_path, [], "--until", until)
     assert "use a date such as" in capsys.readouterr().err
+
+
+def test_the_suggested_backtest_runs_as_printed_with_the_same_flags(tmp_path, capsys):
+    rows = [{"Der Betrag" if name == "amount" else name: value for name, value in row.items()} for row in ROWS]
+    file, model = save(tmp_path / "my payments.jsonl", rows), str(tmp_path / "my model")
+    shared = ["--column", "amount=Der Betrag", "--min-history", "5", "--rules", "none", "--base-currency", "USD"]
+    own = ["--until", "2026-01-20", "--label-delay", "2d", "--card-key", "never-to-be-printed"]
+    assert main(["train", file, "-o", model, *shared, *own]) == 0
+
+    words = shlex.split(capsys.readouterr().err.split("`")[1])
+    assert words == ["fraudbeam", "backtest", file, "--model", model, *shared]
+    assert main(words[1:]) == 0
+
+
+@pytest.mark.parametrize(("until", "first_day"), [([], "2026-01-26"), (["--until", "2026-01-21"], "2026-01-24")])
+def test_no_backtest_is_suggested_when_no_payment_is_late_enough(tmp_path, capsys, until, first_day):
+    assert train(tmp_path, ROWS, "--label-delay", "2d", *until)[0] == 0
+    said = capsys.readouterr().err
+    assert f"needs payments from {first_day} on" in said
+    assert "fraudbeam backtest" not in said
