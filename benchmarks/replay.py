@@ -8,7 +8,7 @@ import time
 from functools import partial
 from pathlib import Path
 
-from benchmarks.rounds import Figures, alternate, verdict
+from benchmarks.rounds import RATE, Figures, alternate, in_pairs, verdict
 
 _SCORE = re.compile(rb'"score":([^,}]+)')
 
@@ -31,7 +31,9 @@ def run(handbook: Path, folder: Path, rounds: int, model: Path | None) -> None:
     contenders = {name: partial(_timed, command, output, reference) for name, command in commands.items()}
     found = alternate("Replay", contenders, rounds)
     for name, target in zip(list(commands)[1:4], (0.5, 0.2, 0.1), strict=True):
-        verdict(f"{name} / bare loop", found[name]["payments/s"] / found["bare loop"]["payments/s"], at_least=target)
+        verdict(f"{name} / bare loop", found[name][RATE] / found["bare loop"][RATE], at_least=target)
+    paired = in_pairs(contenders["replay, rules off"], contenders["bare loop"], rounds)
+    verdict("replay, rules off / bare loop, in pairs", paired, at_least=0.5)
 
 
 def _timed(command: list[str], output: Path, reference: list[float]) -> Figures:
@@ -48,7 +50,7 @@ def _timed(command: list[str], output: Path, reference: list[float]) -> Figures:
     if status or len(scores) != len(reference) or not alike:
         sys.exit(f"{' '.join(command)} failed, or its scores are not the bare loop's")
     return {
-        "payments/s": len(scores) / seconds,
+        RATE: len(scores) / seconds,
         "CPU µs each": (usage.ru_utime + usage.ru_stime) / len(scores) * 1e6,
         "peak MiB": usage.ru_maxrss / 1024,
     }

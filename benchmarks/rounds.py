@@ -8,6 +8,8 @@ import psutil
 
 Figures = dict[str, float]
 """One run's measurements, by their unit."""
+RATE = "payments/s"
+_PAIRS_A_ROUND = 3
 
 
 def alternate(title: str, contenders: Mapping[str, Callable[[], Figures]], rounds: int) -> dict[str, Figures]:
@@ -24,6 +26,16 @@ def alternate(title: str, contenders: Mapping[str, Callable[[], Figures]], round
         print(f"| {name} | {' | '.join(_spread([run[unit] for run in each]) for unit in units)} |")
     print(flush=True)
     return {name: {unit: median(run[unit] for run in each) for unit in units} for name, each in runs.items()}
+
+
+def in_pairs(ours: Callable[[], Figures], theirs: Callable[[], Figures], rounds: int) -> float:
+    """The median ratio of rates over runs back to back, for a margin that the machine's drift would hide."""
+    ratios = []
+    for number in range(rounds * _PAIRS_A_ROUND):
+        rate = {run: run()[RATE] for run in ((theirs, ours) if number % 2 else (ours, theirs))}
+        ratios.append(rate[ours] / rate[theirs])
+    print(f"- {len(ratios)} pairs, in turn: {', '.join(f'{ratio:.2f}' for ratio in ratios)}", flush=True)
+    return median(ratios)
 
 
 def verdict(what: str, ratio: float, *, at_least: float = 0, at_most: float = float("inf")) -> None:

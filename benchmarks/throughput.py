@@ -14,14 +14,13 @@ from kafka.admin import OffsetSpec
 from benchmarks import contenders
 from benchmarks.bench import PARTITIONS, Bench, Run
 from benchmarks.peers.tables import scored
-from benchmarks.rounds import Figures, alternate, verdict
+from benchmarks.rounds import RATE, Figures, alternate, in_pairs, verdict
 from benchmarks.workloads import Workload
 from fraudcore.history import History
 from fraudcore.kafka.admin import committed_offsets
 from fraudcore.payments import parse_payment
 from fraudcore.records import Fields
 
-RATE = "payments/s"
 # Enough for each contender to work for several seconds.
 _BATCHED, _ONE_BY_ONE = 70_000, 3000
 
@@ -49,6 +48,8 @@ def scoring(bench: Bench, workload: Workload, rounds: int) -> None:
         verdict(f"fraudbeam / {peer}", rate["fraudbeam"] / rate[peer], at_least=8)
     verdict("rules on / rules off", rate["fraudbeam, rules on"] / rate["fraudbeam"], at_least=0.7)
     verdict("Flink / embedded", rate["fraudbeam on Flink"] / rate["fraudbeam"], at_least=0.6)
+    paired = in_pairs(entrants["fraudbeam, rules on"], entrants["fraudbeam"], rounds)
+    verdict("rules on / rules off, in pairs", paired, at_least=0.7)
 
 
 def updating(bench: Bench, workload: Workload, rounds: int) -> None:
