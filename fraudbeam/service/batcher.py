@@ -62,7 +62,12 @@ class Batcher(Generic[T, R]):
         try:
             while self._waiting:
                 batch = self._waiting.popleft()
-                batch.settle(await loop.run_in_executor(self._executor, self._run, batch.items))
+                try:
+                    running = loop.run_in_executor(self._executor, self._run, batch.items)
+                except RuntimeError:  # The executor is shut down. A stop doesn't wait for askers who have left.
+                    batch.settle([Unavailable("the service is stopping; repeat the request") for _ in batch.items])
+                else:
+                    batch.settle(await running)
         finally:
             self._task = None
 

@@ -66,3 +66,14 @@ def test_a_store_that_hangs_is_given_up_on_and_gets_no_backlog():
     store = Store(timeout=0.01)
     assert [type(error) for error in asyncio.run(scenario())] == [Unavailable] * 2
     assert store.batches == [[1]]
+
+
+def test_a_batch_that_waits_when_the_executor_closes_is_refused():
+    async def scenario():
+        answers = [batcher.submit(item) for item in (1, 2)]
+        executor.shutdown()
+        return await asyncio.wait_for(asyncio.gather(*answers, return_exceptions=True), 60)
+
+    executor = ThreadPoolExecutor(1)
+    batcher = Batcher(list, executor, None)
+    assert [type(answer) for answer in asyncio.run(scenario())] == [Unavailable, Unavailable]
