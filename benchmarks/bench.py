@@ -18,15 +18,15 @@ import requests
 
 from benchmarks.workloads import Workload
 from fraudbeam.stack import CassandraServer, FlinkServer, KafkaServer, RedisServer
+from fraudcore.databases.cassandra import Cassandra
+from fraudcore.databases.schema import SchemaSettings, apply_schema
+from fraudcore.history.tables import HistoryTables
 from fraudcore.kafka.admin import admin_client, create_topics
 from fraudcore.kafka.publisher import Publisher
 from fraudcore.kafka.reader import TopicTail
 from fraudcore.messages import Message
 from fraudcore.records import Fields
-from fraudcore.schema import SchemaSettings, apply_schema
 from fraudcore.settings import HistorySettings, Topics
-from fraudcore.stores.cassandra import Cassandra
-from fraudcore.stores.history_tables import HistoryTables
 
 PARTITIONS = 4
 _PATIENCE_SECONDS = 600

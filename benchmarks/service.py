@@ -26,13 +26,13 @@ import psutil
 import uvloop
 
 from fraudbeam.stack import CassandraServer, KafkaServer, RedisServer, free_port
+from fraudcore.databases.cassandra import Cassandra
+from fraudcore.databases.schema import SchemaSettings, apply_schema
+from fraudcore.history.cassandra import CassandraHistory
 from fraudcore.kafka.admin import create_topics
 from fraudcore.payments import parse_payment
 from fraudcore.records import Fields
-from fraudcore.schema import SchemaSettings, apply_schema
 from fraudcore.settings import CassandraSettings, HistorySettings, Topics
-from fraudcore.stores.cassandra import Cassandra
-from fraudcore.stores.history_cassandra import CassandraHistory
 
 _ACCOUNTS = 2000
 _LEARNED_EACH = 12

@@ -16,7 +16,7 @@ from benchmarks.bench import PARTITIONS, Bench, Run
 from benchmarks.peers.tables import scored
 from benchmarks.rounds import RATE, Figures, alternate, in_pairs, verdict
 from benchmarks.workloads import Workload
-from fraudcore.history import History
+from fraudcore.history.rows import History
 from fraudcore.kafka.admin import committed_offsets
 from fraudcore.payments import parse_payment
 from fraudcore.records import Fields

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from fraudcore.history import History, Withheld
+from fraudcore.history.rows import History, Withheld
 from fraudcore.records import Fields
 
 _START = 1_772_445_600

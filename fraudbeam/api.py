@@ -8,9 +8,9 @@ import orjson
 
 from fraudcore.engine import Engine, EngineSettings
 from fraudcore.errors import BadRecord
-from fraudcore.intake import Intake, Parsed
+from fraudcore.intake.records import Intake
 from fraudcore.labels import parse_label
-from fraudcore.records import Fields, Records, Value
+from fraudcore.records import Fields, Parsed, Records, Value
 from fraudcore.times import now
 
 T = TypeVar("T")

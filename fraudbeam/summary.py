@@ -3,10 +3,9 @@
 import heapq
 from collections import Counter
 
-from fraudcore.explain import explain
-from fraudcore.intake import Parsed
 from fraudcore.payments import Payment
-from fraudcore.records import DeadLetter
+from fraudcore.records import DeadLetter, Parsed
+from fraudcore.scoring.explain import explain
 
 _SHOWN = 5
 

@@ -6,24 +6,23 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from typing import Any, Self
 
-from fraudcore.content_filter import ContentFilter, FilterSettings
 from fraudcore.currency import Converter, CurrencySettings, open_converter
+from fraudcore.databases.sqlite import Database
 from fraudcore.errors import UsageError
-from fraudcore.intake import Parsed
+from fraudcore.history.learning import LearnAsYouGo
+from fraudcore.history.sqlite import SqliteHistory
+from fraudcore.history.store import HistoryStore
+from fraudcore.intake.payments import PaymentIntake
 from fraudcore.labels import Label
-from fraudcore.learning import LearnAsYouGo
+from fraudcore.ledger.sqlite import SqliteLedger
+from fraudcore.ledger.store import Ledger, LedgerSettings
 from fraudcore.model import ModelSettings, Predictor, open_predictor
-from fraudcore.payment_intake import PaymentIntake
 from fraudcore.payments import Payment
-from fraudcore.records import Records
+from fraudcore.records import Parsed, Records
 from fraudcore.rules import RuleSettings, open_watcher
-from fraudcore.scorer import Scorer
+from fraudcore.scoring.scorer import Scorer
+from fraudcore.secrets.content_filter import ContentFilter, FilterSettings
 from fraudcore.settings import ScoreSettings, Servers
-from fraudcore.stores.history import HistoryStore
-from fraudcore.stores.history_sqlite import SqliteHistory
-from fraudcore.stores.ledger import Ledger, LedgerSettings
-from fraudcore.stores.ledger_sqlite import SqliteLedger
-from fraudcore.stores.sqlite import Database
 
 
 @dataclass(frozen=True)
@@ -41,8 +40,8 @@ class ConnectedScorer:
     """Scores against Cassandra and Redis. It learns nothing: the update-history job does that."""
 
     def __init__(self, settings: EngineSettings, servers: Servers) -> None:
-        from fraudcore.stores.cassandra import Cassandra
-        from fraudcore.stores.history_cassandra import CassandraHistory
+        from fraudcore.databases.cassandra import Cassandra
+        from fraudcore.history.cassandra import CassandraHistory
 
         with ExitStack() as held:
             watcher = open_watcher(settings.rules, redis_url=servers.redis.url, threshold=settings.score.threshold)
@@ -103,7 +102,7 @@ class Engine:
         converter: Converter | None = None,
     ) -> Self:
         """On the real servers, for JSON payments. The ledger is only read: the record job writes it."""
-        from fraudcore.stores.ledger_cassandra import CassandraLedger
+        from fraudcore.ledger.cassandra import CassandraLedger
 
         with ExitStack() as held:
             content_filter = ContentFilter.keyed(settings.filter)

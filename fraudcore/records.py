@@ -1,14 +1,19 @@
 """Records as they were read, before anything is known about them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Generic, TypeVar
+
+import orjson
 
 from fraudcore.errors import BadRecord
+from fraudcore.limits import MAX_RECORD_BYTES
 
+T = TypeVar("T")
 Fields = dict[str, Any]
 Value = bytes | Fields | BadRecord
 """Bytes still to decode, a row that a file reader has decoded, or why the reader could not."""
+Decode = Callable[[bytes], Fields]
 
 
 @dataclass(slots=True)
@@ -35,6 +40,18 @@ class Records:
             return {"file": self.source, "line": self.positions[index]}
         return {"topic": self.source, "partition": self.partition, "offset": self.positions[index]}
 
+    def parsed(self, parse: Callable[[bytes | Fields, int], T]) -> "Parsed[T]":
+        """What `parse` makes of each value and its time. Those that it refuses become dead letters with no content."""
+        parsed: Parsed[T] = Parsed()
+        for index, (value, time) in enumerate(zip(self.values, self.times, strict=True)):
+            try:
+                if isinstance(value, BadRecord):
+                    raise value
+                parsed.ok.append(parse(value, time))
+            except BadRecord as error:
+                parsed.refused.append(DeadLetter(self.place(index), str(error), time, error.field))
+        return parsed
+
 
 @dataclass(frozen=True, slots=True)
 class DeadLetter:
@@ -57,3 +74,29 @@ class DeadLetter:
         """
         shape = "{file} line {line}" if "file" in self.place else "{topic} partition {partition} offset {offset}"
         return f"{shape.format(**self.place)}: {self.cause}"
+
+
+@dataclass(slots=True)
+class Parsed(Generic[T]):
+    ok: list[T] = field(default_factory=list)
+    refused: list[DeadLetter] = field(default_factory=list)
+
+    @classmethod
+    def joined(cls, parts: Iterable["Parsed[T]"]) -> "Parsed[T]":
+        whole = cls()
+        for part in parts:
+            whole.ok += part.ok
+            whole.refused += part.refused
+        return whole
+
+
+def decode_json(data: bytes, limit: int = MAX_RECORD_BYTES) -> Fields:
+    if len(data) > limit:
+        raise BadRecord(f"the record is larger than {limit} bytes")
+    try:
+        fields = orjson.loads(data)
+    except orjson.JSONDecodeError as error:
+        raise BadRecord(f"not valid JSON at character {error.pos + 1}: {error.msg}") from None
+    if type(fields) is not dict:
+        raise BadRecord("the record is not a JSON object")
+    return fields

@@ -6,7 +6,7 @@ from typing import Any
 import requests
 
 from fraudcore.errors import Unavailable
-from fraudcore.retry import until_available
+from fraudcore.network.retry import until_available
 
 _PATIENCE_SECONDS = 20
 

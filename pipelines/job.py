@@ -15,12 +15,12 @@ import prometheus_client
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from fraudcore import flags
+from fraudcore.databases.schema import SchemaSettings
 from fraudcore.entry import run_main
 from fraudcore.errors import FraudbeamError, UsageError
 from fraudcore.kafka.admin import create_topics
 from fraudcore.kafka.subscription import Source
-from fraudcore.retry import until_available
-from fraudcore.schema import SchemaSettings
+from fraudcore.network.retry import until_available
 from pipelines.cluster import run_on_cluster, slots_in
 from pipelines.embedded import run_embedded
 from pipelines.options import beam_options, is_dataflow, is_embedded

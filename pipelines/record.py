@@ -8,7 +8,7 @@ import logging
 
 import apache_beam as beam
 
-from fraudcore.recorder import Recorder
+from fraudcore.jobs.recorder import Recorder
 from pipelines.job import Job, read_topics
 from pipelines.settings import RecordJob
 from transforms.kafka import WriteDeadLetters

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable
 import apache_beam as beam
 
 from fraudcore.engine import Engine
-from fraudcore.intake import Parsed
 from fraudcore.payments import Payment
+from fraudcore.records import Parsed
 from pipelines.embedded import run_embedded
 from pipelines.options import beam_options
 from transforms.replay import ReadParsed, ScoreAndLearn, WriteResults

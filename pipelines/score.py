@@ -9,7 +9,7 @@ import logging
 import apache_beam as beam
 
 from fraudcore.engine import ConnectedScorer
-from fraudcore.payment_intake import PaymentIntake
+from fraudcore.intake.payments import PaymentIntake
 from pipelines.job import Job, read_topics
 from pipelines.settings import ScoreJob
 from transforms.kafka import WriteDeadLetters

@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from fraudcore.card_key import choose_key
-from fraudcore.content_filter import FilterSettings
 from fraudcore.engine import EngineSettings
 from fraudcore.flags import boolean, duration, fraction, port, positive, setting
+from fraudcore.kafka.regions import mirrored_pattern, region_name
+from fraudcore.ledger.store import LedgerSettings
 from fraudcore.model import ModelSettings
-from fraudcore.regions import mirrored_pattern, region_name
 from fraudcore.rules import RuleSettings, check_rules
+from fraudcore.secrets.card_key import choose_key
+from fraudcore.secrets.content_filter import FilterSettings
 from fraudcore.settings import ScoreSettings, Servers
-from fraudcore.stores.ledger import LedgerSettings
 from fraudcore.wire import WireSettings
 
 

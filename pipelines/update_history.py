@@ -6,7 +6,7 @@ scored-transactions, labels ──> parse ──> history
 
 import apache_beam as beam
 
-from fraudcore.updater import HistoryUpdater
+from fraudcore.jobs.updater import HistoryUpdater
 from pipelines.job import Job, read_topics
 from pipelines.settings import UpdateHistoryJob
 from transforms.history import UpdateHistory

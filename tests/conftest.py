@@ -107,7 +107,7 @@ def fresh_keyspace(cassandra_server) -> CassandraSettings:
 
 
 def _keyspace(server: CassandraServer) -> CassandraSettings:
-    from fraudcore.schema import SchemaSettings, apply_schema
+    from fraudcore.databases.schema import SchemaSettings, apply_schema
 
     settings = dataclasses.replace(server.settings, keyspace=f"test_{uuid.uuid4().hex[:8]}", timeout=60_000)
     apply_schema(settings, SchemaSettings())

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from fraudcore.schema import SchemaSettings, schema_text
+from fraudcore.databases.schema import SchemaSettings, schema_text
 from tests.support.installs import CHECKOUT, copy_of_checkout, install, run
 
 

@@ -6,7 +6,7 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import apache_beam as beam
 
-from fraudcore.intake import Parsed
+from fraudcore.records import Parsed
 from transforms.lifecycle import patiently
 
 

@@ -2,11 +2,11 @@
 
 import apache_beam as beam
 
+from fraudcore.jobs.updater import HistoryUpdater
 from fraudcore.labels import Label
 from fraudcore.model import ModelSettings
 from fraudcore.payments import Payment
 from fraudcore.settings import ScoreSettings, Servers
-from fraudcore.updater import HistoryUpdater
 from transforms import metrics
 from transforms.batches import Shared, for_each_batch
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 from fraudcore.errors import FraudbeamError
-from fraudcore.retry import until_available
+from fraudcore.network.retry import until_available
 
 T = TypeVar("T")
 

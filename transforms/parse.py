@@ -5,10 +5,10 @@ from typing import Any
 
 import apache_beam as beam
 
-from fraudcore.content_filter import FilterSettings
 from fraudcore.engine import EngineSettings
-from fraudcore.payment_intake import PaymentIntake
-from fraudcore.result_intake import history_intake
+from fraudcore.intake.payments import PaymentIntake
+from fraudcore.intake.results import history_intake
+from fraudcore.secrets.content_filter import FilterSettings
 from fraudcore.settings import Servers, Topics
 from fraudcore.wire import WireSettings
 from transforms.batches import Shared, for_each_batch

@@ -6,15 +6,14 @@ from typing import Any
 
 import apache_beam as beam
 
-from fraudcore.content_filter import FilterSettings
-from fraudcore.intake import Parsed
+from fraudcore.intake.results import Item, record_intake
+from fraudcore.jobs.recorder import Recorder
+from fraudcore.ledger.store import LedgerSettings
 from fraudcore.messages import Message, alert_messages
-from fraudcore.recorder import Recorder
-from fraudcore.records import Fields
-from fraudcore.result_intake import Item, record_intake
+from fraudcore.records import Fields, Parsed
 from fraudcore.rules import RuleSettings
+from fraudcore.secrets.content_filter import FilterSettings
 from fraudcore.settings import Servers, Topics
-from fraudcore.stores.ledger import LedgerSettings
 from fraudcore.wire import WireSettings, shared_codec
 from transforms import metrics
 from transforms.batches import Shared, for_each_batch

@@ -7,8 +7,8 @@ from typing import Any
 import apache_beam as beam
 
 from fraudcore.engine import Engine
-from fraudcore.intake import Parsed
 from fraudcore.payments import Payment
+from fraudcore.records import Parsed
 from transforms.batches import as_batches
 from transforms.lifecycle import remembering_failure
 

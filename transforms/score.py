@@ -9,7 +9,7 @@ import apache_beam as beam
 from fraudcore.engine import ConnectedScorer, EngineSettings
 from fraudcore.messages import Message, alert_messages, alerts_in, scored_messages
 from fraudcore.payments import Payment
-from fraudcore.scorer import Parts
+from fraudcore.scoring.overlap import Parts
 from fraudcore.settings import Servers, Topics
 from fraudcore.wire import WireSettings, shared_codec
 from transforms import metrics

@@ -8,7 +8,7 @@ from typing import Any
 from quixstreams import Application
 
 from benchmarks.peers.tables import Tables, scored
-from fraudcore.history import History
+from fraudcore.history.rows import History
 from fraudcore.payments import parse_payment
 from fraudcore.records import Fields
 

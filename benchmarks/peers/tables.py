@@ -6,10 +6,10 @@ from typing import Any
 from cassandra.cluster import Cluster
 from cassandra.query import tuple_factory
 
-from fraudcore.history import History
+from fraudcore.history.rows import History
 from fraudcore.payments import Payment, parse_payment
 from fraudcore.records import Fields
-from fraudcore.score import assess
+from fraudcore.scoring.score import assess
 from fraudcore.settings import ScoreSettings
 from fraudcore.times import now
 

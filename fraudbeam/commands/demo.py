@@ -6,10 +6,10 @@ from importlib.util import find_spec
 
 import orjson
 
+from fraudbeam.sample import SAMPLE_DAYS, sample_payments
 from fraudbeam.summary import Summary
 from fraudcore.engine import Engine
 from fraudcore.records import Records
-from fraudcore.sample import SAMPLE_DAYS, sample_payments
 from fraudcore.times import now
 
 _END = 1_772_409_600_000  # 2 March 2026: fixed, so that a seed always gives the same payments

@@ -7,11 +7,11 @@ from contextlib import closing
 import orjson
 
 from fraudcore import flags
-from fraudcore.content_filter import ContentFilter, FilterSettings
+from fraudcore.databases.sqlite import Database
+from fraudcore.history.sqlite import SqliteHistory
+from fraudcore.history.store import HistoryStore
+from fraudcore.secrets.content_filter import ContentFilter, FilterSettings
 from fraudcore.settings import CassandraSettings, HistorySettings
-from fraudcore.stores.history import HistoryStore
-from fraudcore.stores.history_sqlite import SqliteHistory
-from fraudcore.stores.sqlite import Database
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,8 +25,8 @@ def run(args: argparse.Namespace) -> int:
     if args.db:
         with closing(Database(args.db, read_only=True)) as database:
             return _show(SqliteHistory(database), ContentFilter.keyed(secrets, database), args.account)
-    from fraudcore.stores.cassandra import Cassandra
-    from fraudcore.stores.history_cassandra import CassandraHistory
+    from fraudcore.databases.cassandra import Cassandra
+    from fraudcore.history.cassandra import CassandraHistory
 
     content_filter = ContentFilter.keyed_if_set(secrets)
     with closing(Cassandra(flags.load(CassandraSettings, args))) as cassandra:

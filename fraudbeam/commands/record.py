@@ -32,8 +32,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _refill(job: RecordJob) -> int:
-    from fraudcore.refill import refill
-    from fraudcore.result_intake import record_intake
+    from fraudcore.intake.results import record_intake
+    from fraudcore.jobs.refill import refill
 
     servers = job.servers
     intake = record_intake(job.filter, job.wire, servers.topics, job.threshold)

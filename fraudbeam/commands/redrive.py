@@ -12,7 +12,7 @@ import orjson
 
 from fraudcore import flags
 from fraudcore.entry import SOME_REFUSED
-from fraudcore.redrive.letters import Tally, records_in_file
+from fraudcore.jobs.redrive.letters import Tally, records_in_file
 from fraudcore.settings import KafkaSettings, Topics
 from fraudcore.wire import WireSettings
 
@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _from_topic(args: argparse.Namespace, tally: Tally) -> None:
-    from fraudcore.redrive.topic import Redrive
+    from fraudcore.jobs.redrive.topic import Redrive
 
     kafka, topics, wire = flags.load(KafkaSettings, args), flags.load(Topics, args), flags.load(WireSettings, args)
     Redrive(kafka, topics, wire, args.cause, tally, print if args.dry_run else None).run()

@@ -17,11 +17,11 @@ from fraudcore import flags
 from fraudcore.engine import Engine, EngineSettings
 from fraudcore.entry import SOME_REFUSED
 from fraudcore.errors import UsageError
-from fraudcore.file_intake import FileIntake
 from fraudcore.files import FileSettings
-from fraudcore.intake import Parsed
+from fraudcore.intake.read_ahead import FileIntake
 from fraudcore.messages import encode_dead_letter
 from fraudcore.payments import Payment
+from fraudcore.records import Parsed
 
 
 @dataclass(frozen=True)

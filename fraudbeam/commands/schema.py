@@ -4,7 +4,7 @@ import argparse
 import sys
 
 from fraudcore import flags
-from fraudcore.schema import SchemaSettings, apply_schema, schema_text
+from fraudcore.databases.schema import SchemaSettings, apply_schema, schema_text
 from fraudcore.settings import CassandraSettings, KafkaSettings, Topics
 from fraudcore.wire import WireSettings, register_schemas
 

@@ -14,9 +14,9 @@ from fraudcore.entry import SOME_REFUSED
 from fraudcore.errors import Unavailable
 from fraudcore.files import FileSettings, read_records
 from fraudcore.flags import add_flags, load
+from fraudcore.jobs.sending import Pace, Packer
+from fraudcore.network.retry import until_available
 from fraudcore.records import Records
-from fraudcore.retry import until_available
-from fraudcore.sending import Pace, Packer
 from fraudcore.settings import KafkaSettings, Topics, topic_name
 from fraudcore.wire import WireSettings
 

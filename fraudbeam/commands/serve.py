@@ -11,8 +11,8 @@ from fraudbeam.service.settings import Connection, ListenSettings, WorkerSetting
 from fraudcore import flags
 from fraudcore.engine import EngineSettings
 from fraudcore.errors import UsageError
+from fraudcore.ledger.store import LedgerSettings
 from fraudcore.settings import Servers
-from fraudcore.stores.ledger import LedgerSettings
 from fraudcore.wire import WireSettings
 
 _log = logging.getLogger(__name__)

@@ -59,8 +59,8 @@ def _kafka(settings: KafkaSettings, topics: Topics, groups: Groups, jobs: Fields
 
 
 def _cassandra(settings: CassandraSettings) -> str:
-    from fraudcore.stores.cassandra import Cassandra
-    from fraudcore.stores.history_cassandra import CassandraHistory
+    from fraudcore.databases.cassandra import Cassandra
+    from fraudcore.history.cassandra import CassandraHistory
 
     with closing(Cassandra(settings)) as cassandra:
         CassandraHistory(cassandra, HistorySettings())
@@ -68,7 +68,7 @@ def _cassandra(settings: CassandraSettings) -> str:
 
 
 def _redis(url: str) -> str:
-    from fraudcore.stores.redis import RedisClient
+    from fraudcore.databases.redis import RedisClient
 
     with closing(RedisClient(url)) as client:
         client.ping()

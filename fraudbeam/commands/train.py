@@ -9,12 +9,12 @@ from fraudbeam.labelled_file import argument, check_output, read_file
 from fraudcore import flags
 from fraudcore.backtest.feed import date_of, end_of, first_day_after
 from fraudcore.backtest.protocol import WEEK
-from fraudcore.content_filter import FilterSettings
 from fraudcore.currency import CurrencySettings
 from fraudcore.engine import EngineSettings
 from fraudcore.entry import SOME_REFUSED
 from fraudcore.files import FileSettings
 from fraudcore.rules import RuleSettings
+from fraudcore.secrets.content_filter import FilterSettings
 from fraudcore.settings import ScoreSettings
 
 _SHARED_WITH_BACKTEST = (FileSettings, ScoreSettings, RuleSettings, CurrencySettings, FilterSettings)
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from fraudcore.model.file import write_model
-    from fraudcore.model.training import train
+    from fraudcore.training.run import train
 
     settings = flags.load(EngineSettings, args)
     check_output(args.output, [args.file, settings.rules.file, settings.currency.rates])

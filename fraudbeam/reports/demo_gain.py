@@ -11,11 +11,11 @@ from fraudcore.backtest.run import backtest
 from fraudcore.engine import EngineSettings
 from fraudcore.model import ModelSettings
 from fraudcore.model.file import write_model
-from fraudcore.model.training import train
 from fraudcore.records import Fields, Records
 from fraudcore.rules import RuleSettings
 from fraudcore.settings import DAY_MILLIS
 from fraudcore.times import now, parse_time
+from fraudcore.training.run import train
 
 _LABEL_DELAY = DAY_MILLIS
 _TRAINING_SHARE = 0.6

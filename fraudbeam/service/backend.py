@@ -13,9 +13,9 @@ from fraudbeam.service.modes import Mode
 from fraudcore.currency.converter import NO_RATE
 from fraudcore.engine import Engine
 from fraudcore.errors import BadRecord
-from fraudcore.intake import Intake, Parsed
+from fraudcore.intake.records import Intake
 from fraudcore.labels import parse_label
-from fraudcore.records import DeadLetter, Fields, Records
+from fraudcore.records import DeadLetter, Fields, Parsed, Records
 
 T = TypeVar("T")
 Received = tuple[Fields, int]

@@ -2,9 +2,8 @@
 
 from fastapi import HTTPException, Request
 
-from fraudcore.intake import decode_json
 from fraudcore.limits import MAX_RECORD_BYTES
-from fraudcore.records import Fields
+from fraudcore.records import Fields, decode_json
 
 
 async def read_object(request: Request) -> Fields:

@@ -12,14 +12,14 @@ from fraudbeam.service.rates import BackgroundRates
 from fraudbeam.service.sender import Sender
 from fraudbeam.service.settings import Connection
 from fraudcore.currency import open_converter
+from fraudcore.databases.redis import RedisClient
 from fraudcore.engine import Engine
 from fraudcore.errors import FraudbeamError, Unavailable
+from fraudcore.kafka.spool import Spool
 from fraudcore.labels import Label
 from fraudcore.messages import Message, alert_messages, alerts_in, scored_messages
 from fraudcore.payments import Payment
 from fraudcore.records import Fields
-from fraudcore.spool import Spool
-from fraudcore.stores.redis import RedisClient
 from fraudcore.wire import codec
 
 _log = logging.getLogger(__name__)

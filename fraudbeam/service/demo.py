@@ -10,10 +10,10 @@ import webbrowser
 from functools import partial
 from typing import TYPE_CHECKING
 
+from fraudbeam.sample import live_payments, sample_payments
 from fraudbeam.service.settings import ListenSettings
 from fraudcore import flags
 from fraudcore.records import Records
-from fraudcore.sample import live_payments, sample_payments
 from fraudcore.times import now, parse_time
 
 if TYPE_CHECKING:

@@ -10,9 +10,9 @@ import orjson
 from fraudcore.engine import Engine, EngineSettings
 from fraudcore.errors import Unavailable
 from fraudcore.labels import Label
+from fraudcore.ledger.store import Ledger
 from fraudcore.payments import Payment
 from fraudcore.records import Fields
-from fraudcore.stores.ledger import Ledger
 
 
 class Mode(Protocol):

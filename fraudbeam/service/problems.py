@@ -13,8 +13,8 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from fraudcore.card_numbers import replace_card_numbers
 from fraudcore.errors import BadRecord, FraudbeamError
+from fraudcore.secrets.card_numbers import replace_card_numbers
 
 _log = logging.getLogger(__name__)
 

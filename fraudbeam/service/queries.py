@@ -12,13 +12,13 @@ from starlette.convertors import PathConvertor, register_url_convertor
 from fraudbeam.service.backend import Backend
 from fraudbeam.service.modes import ledger_of
 from fraudbeam.service.shapes import operation
-from fraudcore.card_numbers import replace_card_numbers
 from fraudcore.currency.rates import currency_code
 from fraudcore.engine import Engine
 from fraudcore.errors import BadRecord
+from fraudcore.ledger import store as ledger
 from fraudcore.payments import key_text, payment_key
 from fraudcore.records import Fields
-from fraudcore.stores import ledger
+from fraudcore.secrets.card_numbers import replace_card_numbers
 from fraudcore.times import format_time, now, parse_time
 
 _HASH = re.compile(r"[0-9a-f]{32}")

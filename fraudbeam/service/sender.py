@@ -5,9 +5,9 @@ import threading
 
 from fraudcore.errors import FraudbeamError
 from fraudcore.kafka.publisher import Publisher
+from fraudcore.kafka.spool import Spool
 from fraudcore.messages import Message
 from fraudcore.settings import KafkaSettings
-from fraudcore.spool import Spool
 
 _log = logging.getLogger(__name__)
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from fraudcore.engine import EngineSettings
 from fraudcore.flags import boolean, duration, port, positive, setting
+from fraudcore.ledger.store import LedgerSettings
 from fraudcore.settings import Servers
-from fraudcore.stores.ledger import LedgerSettings
 from fraudcore.wire import WireSettings
 
 

@@ -11,8 +11,8 @@ from pathlib import Path
 from fraudbeam.stack import CassandraServer, FlinkServer, KafkaServer, RedisServer, RegistryServer, Server
 from fraudbeam.stack.jars import locked
 from fraudbeam.stack.server import start_together
+from fraudcore.databases.schema import SchemaSettings, apply_schema
 from fraudcore.flags import port, setting
-from fraudcore.schema import SchemaSettings, apply_schema
 from fraudcore.settings import Topics
 
 SERVERS: dict[str, type[Server]] = {

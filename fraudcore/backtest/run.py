@@ -12,7 +12,7 @@ from fraudcore.backtest.protocol import Period
 from fraudcore.engine import Engine, EngineSettings
 from fraudcore.errors import FraudbeamError
 from fraudcore.records import Fields, Records
-from fraudcore.rules.source import RuleSource
+from fraudcore.rules.in_force import RulesInForce
 
 _VERSION = 1
 
@@ -66,4 +66,4 @@ def _rule_names(settings: EngineSettings) -> list[str]:
     rules = settings.rules
     if rules.off or (rules.file and not os.path.isfile(rules.file)):
         return []
-    return [rule.name for rule in RuleSource(rules).rules(0)]
+    return [rule.name for rule in RulesInForce(rules).rules(0)]

@@ -6,9 +6,9 @@ from fraudcore.currency.converter import Converter, RateFeed
 from fraudcore.currency.files import read_rates
 from fraudcore.currency.rates import Rate, RateTable, currency_code
 from fraudcore.currency.store import keep_rates
+from fraudcore.databases.sqlite import Database
 from fraudcore.flags import duration, setting
 from fraudcore.settings import DAY_MILLIS, KafkaSettings
-from fraudcore.stores.sqlite import Database
 
 __all__ = ["Converter", "CurrencySettings", "Rate", "RateFeed", "open_converter"]
 

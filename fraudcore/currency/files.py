@@ -11,9 +11,9 @@ from pathlib import Path
 
 from fraudcore.currency.rates import Rate, currency_code, parse_rate
 from fraudcore.errors import BadRecord, UsageError
-from fraudcore.intake import decode_json
 from fraudcore.limits import MAX_AMOUNT
 from fraudcore.payments import number_in
+from fraudcore.records import decode_json
 from fraudcore.times import parse_time
 
 

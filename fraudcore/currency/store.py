@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from fraudcore.currency.rates import Rate
-from fraudcore.stores.sqlite import Database
+from fraudcore.databases.sqlite import Database
 
 _STEPS = [
     [

@@ -4,9 +4,8 @@ import logging
 from collections.abc import Iterator
 
 from fraudcore.currency.rates import Rate, parse_rate
-from fraudcore.intake import Intake
 from fraudcore.kafka.reader import TopicTail
-from fraudcore.records import Fields
+from fraudcore.records import Fields, decode_json
 from fraudcore.settings import KafkaSettings
 
 _log = logging.getLogger(__name__)
@@ -14,17 +13,13 @@ _log = logging.getLogger(__name__)
 
 class RatesTopic:
     def __init__(self, kafka: KafkaSettings, topic: str, base: str) -> None:
-        def parse(fields: Fields, published: int) -> tuple[int, Rate]:
-            return published, parse_rate(fields, base, published)
-
         self._tail = TopicTail(kafka, topic)
-        # Nothing of a rate record is passed on, so there is nothing to filter.
-        self._intake = Intake(parse, lambda _: None)
+        self._base = base
         self._latest: dict[tuple[str, int], tuple[int | None, int]] = {}
 
     def catch_up(self) -> Iterator[Rate]:
         for records in self._tail.catch_up():
-            parsed = self._intake(records)
+            parsed = records.parsed(self._parse)
             for letter in parsed.refused:
                 _log.warning("%s; this rate is skipped", letter)
             for published, rate in parsed.ok:
@@ -36,3 +31,6 @@ class RatesTopic:
 
     def close(self) -> None:
         self._tail.close()
+
+    def _parse(self, value: bytes | Fields, published: int) -> tuple[int, Rate]:
+        return published, parse_rate(decode_json(value) if isinstance(value, bytes) else value, self._base, published)

@@ -10,8 +10,8 @@ from kafka import errors
 from fraudcore.entry import quieten_clients
 from fraudcore.errors import FraudbeamError, Unavailable
 from fraudcore.flags import reveal
+from fraudcore.network.tls import client_context
 from fraudcore.settings import KafkaSettings, addresses
-from fraudcore.tls import client_context
 
 _CONNECT_SECONDS = 5
 _PASSING = (errors.RetriableError, errors.CommitFailedError, errors.UnknownMemberIdError, errors.IllegalGenerationError)

@@ -1,24 +1,14 @@
 """The learned score. Nothing heavy is imported, and no state is kept, until a model is named."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Protocol
 
-from fraudcore import scorer
-from fraudcore.flags import duration, fraction, setting
+from fraudcore.databases.sqlite import Database
 from fraudcore.labels import Label
-from fraudcore.stores.sqlite import Database
+from fraudcore.model.settings import ModelSettings
+from fraudcore.scoring import scorer
 
-
-@dataclass(frozen=True)
-class ModelSettings:
-    """The learned model."""
-
-    path: str | None = setting(None, "--model", "a file from `fraudbeam train`; adds fraudProbability")
-    threshold: float = setting(0.5, "--model-threshold", "a higher fraudProbability is flagged (0.5)", fraction)
-    label_delay: int | None = setting(
-        None, "--label-delay", "on a file, reveal each row's fraud value this much later, such as 7d", duration
-    )
+__all__ = ["ModelSettings", "Predictor", "open_predictor"]
 
 
 class Predictor(scorer.Predictor, Protocol):

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from fraudcore.labels import Label, verdict
 from fraudcore.model.features import DESTINATION_DAYS, Row, features
+from fraudcore.model.store import FeatureStore
 from fraudcore.payments import Payment, key_text
 from fraudcore.settings import DAY_MILLIS
-from fraudcore.stores.features import FeatureStore
 
 _SPARE_DAYS = 7  # for payments that come late
 

@@ -5,16 +5,16 @@ from itertools import chain
 
 import numpy as np
 
+from fraudcore.databases.sqlite import Database
 from fraudcore.errors import UsageError
 from fraudcore.labels import Label
-from fraudcore.model import ModelSettings
 from fraudcore.model.extractor import Extractor, kept_days
 from fraudcore.model.features import FEATURES
 from fraudcore.model.file import Model, read_model
+from fraudcore.model.settings import ModelSettings
+from fraudcore.model.sqlite import SqliteFeatures
+from fraudcore.model.store import FeatureStore
 from fraudcore.payments import Payment
-from fraudcore.stores.features import FeatureStore
-from fraudcore.stores.features_sqlite import SqliteFeatures
-from fraudcore.stores.sqlite import Database
 
 _REASONS = 3
 _NAMES, _TEXTS = list(FEATURES), list(FEATURES.values())
@@ -64,6 +64,6 @@ def open_model(path: str, settings: ModelSettings, database: Database | None, re
         return ModelPredictor(model, SqliteFeatures(database, days), settings.threshold, settings.label_delay)
     if redis_url is None:
         raise UsageError("--model keeps its features in Redis; pass --redis or set FRAUDBEAM_REDIS")
-    from fraudcore.stores.features_redis import RedisFeatures
+    from fraudcore.model.redis import RedisFeatures
 
     return ModelPredictor(model, RedisFeatures(redis_url, days), settings.threshold)

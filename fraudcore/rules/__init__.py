@@ -6,8 +6,8 @@ from fraudcore.rules.settings import RuleSettings
 from fraudcore.settings import ScoreSettings
 
 if TYPE_CHECKING:
+    from fraudcore.databases.sqlite import Database
     from fraudcore.rules.watcher import RuleWatcher
-    from fraudcore.stores.sqlite import Database
 
 __all__ = ["RuleSettings", "check_rules", "open_watcher"]
 
@@ -16,10 +16,10 @@ __all__ = ["RuleSettings", "check_rules", "open_watcher"]
 
 def check_rules(settings: RuleSettings) -> None:
     """Raise `UsageError` if the rules file is wrong. For a command to call before it starts its workers."""
-    from fraudcore.rules.source import RuleSource
+    from fraudcore.rules.in_force import RulesInForce
 
     if not settings.off:
-        RuleSource(settings)
+        RulesInForce(settings)
 
 
 def open_watcher(
@@ -30,18 +30,18 @@ def open_watcher(
     threshold: float = ScoreSettings.threshold,
 ) -> "RuleWatcher | None":
     """None with `--rules none`, or with no store. A score above `threshold` stays out of the card dimension."""
-    from fraudcore.rules.source import RuleSource
+    from fraudcore.rules.in_force import RulesInForce
     from fraudcore.rules.watcher import RuleWatcher
 
     if settings.off:
         return None
-    source = RuleSource(settings)
+    source = RulesInForce(settings)
     if redis_url:
-        from fraudcore.stores.recent_redis import RedisRecent
+        from fraudcore.recent.redis import RedisRecent
 
         return RuleWatcher(source, RedisRecent(redis_url, settings.kept, settings.idle), threshold)
     if database:
-        from fraudcore.stores.recent_sqlite import SqliteRecent
+        from fraudcore.recent.sqlite import SqliteRecent
 
         return RuleWatcher(source, SqliteRecent(database, settings.kept, settings.idle), threshold)
     return None

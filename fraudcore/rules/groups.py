@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from urllib.parse import quote
 
+from fraudcore.recent.store import Reach
 from fraudcore.rules.fields import ACCOUNT, CARD, Reader, reader
 from fraudcore.rules.rule import Distinct, Rule
-from fraudcore.stores.recent import Reach
 
 
 @dataclass(frozen=True, slots=True)

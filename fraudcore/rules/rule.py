@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from math import fsum
 from typing import Protocol
 
+from fraudcore.recent.store import AMOUNT, VALUES, Entry, Reach
 from fraudcore.rules.fields import ACCOUNT, CARD
 from fraudcore.rules.windows import Session, Sliding, Span, Tumbling, Window
-from fraudcore.stores.recent import AMOUNT, VALUES, Entry, Reach
 
 # A few units in a double's last place: 0.1 + 0.2 is not above 0.3, and a cent still counts beside 10^12.
 _ROUNDING = 2e-15

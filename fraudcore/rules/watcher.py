@@ -4,12 +4,12 @@ import time
 from collections.abc import Callable, Sequence
 
 from fraudcore.payments import Payment
+from fraudcore.recent.store import RecentStore
 from fraudcore.records import Fields
+from fraudcore.rules.batch import RuleBatch
 from fraudcore.rules.groups import Group, group_rules
+from fraudcore.rules.in_force import RulesInForce
 from fraudcore.rules.rule import Rule
-from fraudcore.rules.source import RuleSource
-from fraudcore.rules.watch import RuleWatch
-from fraudcore.stores.recent import RecentStore
 
 # Redis serves nobody else while a script runs.
 _MOST_AT_ONCE = 2000
@@ -19,7 +19,7 @@ class RuleWatcher:
     """A `Watcher`. It keeps nothing between batches but the rules."""
 
     def __init__(
-        self, source: RuleSource, store: RecentStore, threshold: float, clock: Callable[[], float] = time.monotonic
+        self, source: RulesInForce, store: RecentStore, threshold: float, clock: Callable[[], float] = time.monotonic
     ) -> None:
         self._source = source
         self._store = store
@@ -27,8 +27,8 @@ class RuleWatcher:
         self._clock = clock
         self._in_force: tuple[Sequence[Rule], list[Group]] | None = None
 
-    def watch(self, payments: Sequence[Payment]) -> RuleWatch:
-        return RuleWatch(self._store, self._groups(), payments[:_MOST_AT_ONCE], self._threshold)
+    def watch(self, payments: Sequence[Payment]) -> RuleBatch:
+        return RuleBatch(self._store, self._groups(), payments[:_MOST_AT_ONCE], self._threshold)
 
     def observe(self, payments: Sequence[Payment]) -> list[Fields]:
         """Store payments that have been scored, here or in another region, and return the alerts raised on them.
@@ -37,7 +37,7 @@ class RuleWatcher:
         """
         alerts = []
         while payments:
-            watch = RuleWatch(self._store, self._groups(), payments[:_MOST_AT_ONCE], self._threshold, scored=True)
+            watch = RuleBatch(self._store, self._groups(), payments[:_MOST_AT_ONCE], self._threshold, scored=True)
             for payment in watch.payments:
                 alerts += watch.observe(payment)
             watch.save()

@@ -12,9 +12,9 @@ import orjson
 
 from fraudcore.errors import BadRecord
 from fraudcore.records import Fields
-from fraudcore.wire import Kind, WireSettings, size_limit
 from fraudcore.wire.layout import Layout
 from fraudcore.wire.registry import Registry
+from fraudcore.wire.settings import Kind, WireSettings, size_limit
 from fraudcore.wire.writer_schema import WriterSchema
 
 _HEADER = struct.Struct(">bi")

@@ -7,8 +7,8 @@ import requests
 
 from fraudcore.errors import BadRecord, FraudbeamError, Unavailable, UsageError
 from fraudcore.flags import reveal
+from fraudcore.network.tls import client_context
 from fraudcore.records import Fields
-from fraudcore.tls import client_context
 
 _TIMEOUT_SECONDS = 5
 _NO_SUCH_THING = (40401, 40402, 40403)  # subject, version, schema

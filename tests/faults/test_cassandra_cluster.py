@@ -13,11 +13,11 @@ import pytest
 from fraudbeam.stack import CassandraServer
 from fraudbeam.stack.ports import HOST, free_port
 from fraudbeam.stack.server import start_together
-from fraudcore.retry import until_available
-from fraudcore.schema import SchemaSettings, apply_schema
+from fraudcore.databases.cassandra import Cassandra
+from fraudcore.databases.schema import SchemaSettings, apply_schema
+from fraudcore.history.cassandra import CassandraHistory
+from fraudcore.network.retry import until_available
 from fraudcore.settings import HistorySettings
-from fraudcore.stores.cassandra import Cassandra
-from fraudcore.stores.history_cassandra import CassandraHistory
 from tests.support.history import as_scored, rows_of, some_payments
 from tests.support.totals import assert_same_tables, expected_tables
 

@@ -9,11 +9,11 @@ from contextlib import closing, suppress
 import pytest
 from cassandra.query import BatchStatement
 
+from fraudcore.databases.cassandra import Cassandra
 from fraudcore.errors import Unavailable
-from fraudcore.retry import until_available
+from fraudcore.history.cassandra import CassandraHistory
+from fraudcore.network.retry import until_available
 from fraudcore.settings import HistorySettings
-from fraudcore.stores.cassandra import Cassandra
-from fraudcore.stores.history_cassandra import CassandraHistory
 from tests.support.history import as_scored, rows_of, some_payments
 from tests.support.totals import assert_same_tables, expected_tables
 

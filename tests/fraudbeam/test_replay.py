@@ -10,8 +10,8 @@ import pytest
 
 from fraudbeam.api import LocalScorer
 from fraudbeam.cli import COMMANDS, main
+from fraudbeam.sample import sample_payments
 from fraudcore.errors import BadRecord
-from fraudcore.sample import sample_payments
 from tests.support.jobs import CARD_KEY, CASES, fraudbeam
 
 

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 import orjson
 import pytest
 
-from fraudcore.sample import sample_payments
+from fraudbeam.sample import sample_payments
 from tests.support.cases import lines_of
 from tests.support.fixtures import deployment  # noqa: F401
 from tests.support.flink import jobs_on

@@ -9,8 +9,8 @@ import urllib.request
 import orjson
 import pytest
 
+from fraudbeam.sample import sample_payments
 from fraudbeam.stack import free_port
-from fraudcore.sample import sample_payments
 from tests.support.cases import check_rule_cases, lines_of, send_rule_cases
 from tests.support.fixtures import deployment  # noqa: F401
 from tests.support.shared_data import HANDBOOK

@@ -6,10 +6,10 @@ from contextlib import closing
 import pytest
 from redis import Redis
 
+from fraudcore.ledger.cassandra import CassandraLedger
+from fraudcore.ledger.store import AlertQuery, LedgerSettings, PaymentQuery
 from fraudcore.rules import RuleSettings, open_watcher
 from fraudcore.settings import RedisSettings, Servers
-from fraudcore.stores.ledger import AlertQuery, LedgerSettings, PaymentQuery
-from fraudcore.stores.ledger_cassandra import CassandraLedger
 from tests.support.jobs import Deployment, fraudbeam
 from tests.support.ledger import alert, counted, ids, scored
 from tests.support.ledger_stores import empty_session, ledger_session  # noqa: F401

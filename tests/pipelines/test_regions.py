@@ -8,12 +8,12 @@ import orjson
 import pytest
 
 from fraudbeam.stack import KafkaServer, MirrorMakerServer, RedisServer
+from fraudcore.databases.cassandra import Cassandra
+from fraudcore.databases.schema import SchemaSettings, apply_schema
 from fraudcore.kafka.admin import admin_client, create_topics
-from fraudcore.schema import SchemaSettings, apply_schema
+from fraudcore.ledger.cassandra import CassandraLedger
+from fraudcore.ledger.store import AlertQuery, LedgerSettings, PaymentQuery
 from fraudcore.settings import RedisSettings, Servers, Topics
-from fraudcore.stores.cassandra import Cassandra
-from fraudcore.stores.ledger import AlertQuery, LedgerSettings, PaymentQuery
-from fraudcore.stores.ledger_cassandra import CassandraLedger
 from tests.support.jobs import Deployment
 from tests.support.ledger import at, counted
 

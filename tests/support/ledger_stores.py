@@ -4,12 +4,12 @@ import dataclasses
 
 import pytest
 
-from fraudcore.schema import SchemaSettings, apply_schema
-from fraudcore.stores.cassandra import Cassandra
-from fraudcore.stores.ledger import LedgerSettings
-from fraudcore.stores.ledger_cassandra import CassandraLedger
-from fraudcore.stores.ledger_sqlite import SqliteLedger
-from fraudcore.stores.sqlite import Database
+from fraudcore.databases.cassandra import Cassandra
+from fraudcore.databases.schema import SchemaSettings, apply_schema
+from fraudcore.databases.sqlite import Database
+from fraudcore.ledger.cassandra import CassandraLedger
+from fraudcore.ledger.sqlite import SqliteLedger
+from fraudcore.ledger.store import LedgerSettings
 
 _TABLES = ("LedgerPayments", "LedgerAlerts", "LedgerWriters", "LedgerLists", "LedgerTraffic")
 

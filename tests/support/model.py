@@ -9,12 +9,12 @@ import orjson
 from fraudcore.engine import EngineSettings
 from fraudcore.model.features import FEATURES
 from fraudcore.model.file import Model, write_model
-from fraudcore.model.training import train
 from fraudcore.payments import parse_payment
 from fraudcore.records import Fields, Records
 from fraudcore.rules import RuleSettings
 from fraudcore.settings import DAY_MILLIS
 from fraudcore.times import format_time, parse_time
+from fraudcore.training.run import train
 
 START = parse_time("2026-01-01")
 DELAY = 2 * DAY_MILLIS

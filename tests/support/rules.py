@@ -6,16 +6,16 @@ from contextlib import contextmanager
 import pytest
 from redis import Redis
 
-from fraudcore.history import History
+from fraudcore.databases.sqlite import Database
+from fraudcore.history.rows import History
 from fraudcore.payments import parse_payment, parse_scored
+from fraudcore.recent.redis import RedisRecent
+from fraudcore.recent.sqlite import SqliteRecent
 from fraudcore.rules import RuleSettings
-from fraudcore.rules.source import RuleSource
+from fraudcore.rules.in_force import RulesInForce
 from fraudcore.rules.watcher import RuleWatcher
-from fraudcore.scorer import Scorer
+from fraudcore.scoring.scorer import Scorer
 from fraudcore.settings import ScoreSettings
-from fraudcore.stores.recent_redis import RedisRecent
-from fraudcore.stores.recent_sqlite import SqliteRecent
-from fraudcore.stores.sqlite import Database
 
 START = 1_772_445_600_000  # 2026-03-02T10:00:00Z
 ANSWER = ("score", "flagged", "reasons", "alerts", "fraudProbability")
@@ -112,7 +112,7 @@ class Stores:
         """`rules` is the text of a rules file."""
         path = self._folder / "rules.toml"
         path.write_text(rules or "")
-        source = RuleSource(RuleSettings(rules and str(path), kept))
+        source = RulesInForce(RuleSettings(rules and str(path), kept))
         watcher = RuleWatcher(source, store or self.store(kept), ScoreSettings.threshold, clock=lambda: 0.0)
         source.rules(0.0)
         return Worker(watcher, predictor)

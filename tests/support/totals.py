@@ -4,7 +4,7 @@ import math
 from contextlib import closing
 from urllib.parse import unquote
 
-from fraudcore.stores.cassandra import Cassandra
+from fraudcore.databases.cassandra import Cassandra
 
 
 def expected_tables(scored, threshold=0.8):

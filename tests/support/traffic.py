@@ -8,11 +8,11 @@ from contextlib import suppress
 
 import orjson
 
+from fraudcore.databases.cassandra import Cassandra
 from fraudcore.errors import Unavailable
 from fraudcore.kafka.publisher import Publisher
 from fraudcore.messages import Message
-from fraudcore.retry import until_available
-from fraudcore.stores.cassandra import Cassandra
+from fraudcore.network.retry import until_available
 from tests.support.totals import assert_same_tables, expected_tables, stored_tables
 
 LONG = bool(os.environ.get("LONG_FAULTS"))

@@ -15,7 +15,7 @@ from fraudcore.kafka.publisher import Publisher
 from fraudcore.kafka.reader import TopicTail
 from fraudcore.kafka.subscription import Receipt, Source, Subscription
 from fraudcore.messages import Message
-from fraudcore.retry import until_available
+from fraudcore.network.retry import until_available
 from pipelines.embedded import run_embedded
 from pipelines.options import beam_options
 from tests.support.jobs import eventually

@@ -7,10 +7,10 @@ import orjson
 import pytest
 from apache_beam.testing.util import assert_that, equal_to
 
-from fraudcore.content_filter import FilterSettings
 from fraudcore.engine import EngineSettings
 from fraudcore.kafka.reader import TopicTail
 from fraudcore.records import Records
+from fraudcore.secrets.content_filter import FilterSettings
 from fraudcore.settings import Servers
 from pipelines.options import beam_options
 from tests.support.cases import lines_of

@@ -11,12 +11,12 @@ from redis import Redis
 
 from fraudbeam.cli import main
 from fraudbeam.stack import CassandraServer, KafkaServer, RedisServer, free_port
+from fraudcore.databases.cassandra import Cassandra
 from fraudcore.kafka.admin import admin_client
 from fraudcore.kafka.publisher import Publisher
 from fraudcore.kafka.reader import TopicTail
 from fraudcore.messages import Message
 from fraudcore.settings import Topics
-from fraudcore.stores.cassandra import Cassandra
 from tests.support.listening import assert_only_on_loopback
 
 

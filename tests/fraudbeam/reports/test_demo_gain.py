@@ -1,5 +1,5 @@
 from fraudbeam.reports.demo_gain import show_gain
-from fraudcore.sample import sample_payments
+from fraudbeam.sample import sample_payments
 from tests.support.model import START
 
 

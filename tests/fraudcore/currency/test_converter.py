@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 
 from fraudcore.currency import CurrencySettings, Rate, open_converter
 from fraudcore.currency.rates import RateTable
+from fraudcore.databases.sqlite import Database
 from fraudcore.errors import BadRecord, Unavailable
 from fraudcore.payments import parse_payment
 from fraudcore.settings import DAY_MILLIS
-from fraudcore.stores.sqlite import Database
 
 
 class Feed:

@@ -1,11 +1,11 @@
 import pytest
 
+from fraudcore.databases.sqlite import Database
 from fraudcore.labels import Label
 from fraudcore.model.extractor import Extractor, kept_days
 from fraudcore.model.memory import VERDICTS_READ
+from fraudcore.model.sqlite import SqliteFeatures
 from fraudcore.settings import DAY_MILLIS
-from fraudcore.stores.features_sqlite import SqliteFeatures
-from fraudcore.stores.sqlite import Database
 from tests.support.model import at, named, scored
 
 WEEK = 7 * DAY_MILLIS

@@ -2,8 +2,8 @@ import lightgbm
 import numpy as np
 import pytest
 
-from fraudcore.model.fitting import trees_of
 from fraudcore.model.forest import MOST_LEAVES, Forest
+from fraudcore.training.fitting import trees_of
 
 
 def leaf(value, count=1):

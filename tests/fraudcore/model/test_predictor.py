@@ -8,8 +8,8 @@ import pytest
 
 from fraudcore.engine import ConnectedScorer, Engine, EngineSettings
 from fraudcore.errors import UsageError
+from fraudcore.history.learning import fold
 from fraudcore.labels import Label
-from fraudcore.learning import fold
 from fraudcore.model import ModelSettings, open_predictor
 from fraudcore.model.extractor import Extractor
 from fraudcore.model.features import FEATURES

@@ -1,0 +1,173 @@
+"""A session with Cassandra, shared by its stores. Passing faults come out as `Unavailable`."""
+
+import ssl
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import cassandra
+from cassandra import ConsistencyLevel, protocol
+from cassandra.auth import PlainTextAuthProvider
+from cassandra.cluster import EXEC_PROFILE_DEFAULT, Cluster, ExecutionProfile, NoHostAvailable
+from cassandra.connection import ConnectionException, DefaultEndPoint
+from cassandra.policies import DCAwareRoundRobinPolicy, ExponentialReconnectionPolicy, TokenAwarePolicy
+from cassandra.query import tuple_factory
+
+from fraudcore.databases.writes import Request as Request
+from fraudcore.databases.writes import Writes, size_of
+from fraudcore.errors import FraudbeamError, Unavailable
+from fraudcore.flags import reveal
+from fraudcore.network.tls import client_context
+from fraudcore.settings import CassandraSettings, addresses
+
+Row = tuple[Any, ...]
+
+_IN_FLIGHT = 32
+_BATCH_BYTES = 30_000  # well below the server's limit, since `_IN_FLIGHT` of them may queue at one node
+_PASSING = (
+    NoHostAvailable,
+    ConnectionException,
+    cassandra.OperationTimedOut,
+    cassandra.Unavailable,
+    cassandra.Timeout,
+    cassandra.CoordinationFailure,
+    cassandra.UnresolvableContactPoints,
+    protocol.ErrorMessage,  # overloaded, bootstrapping and the like
+)
+
+
+class Cassandra:
+    """Connects when it is made. Safe to share between threads."""
+
+    def __init__(self, settings: CassandraSettings) -> None:
+        self.settings = settings
+        self._prepared: dict[str, Any] = {}
+        profile = ExecutionProfile(
+            load_balancing_policy=TokenAwarePolicy(DCAwareRoundRobinPolicy(settings.datacenter or "")),
+            request_timeout=settings.timeout / 1000,
+            row_factory=tuple_factory,
+        )
+        with self._translated():
+            self._cluster = Cluster(
+                [DefaultEndPoint(host, port) for host, port in addresses(settings.servers, 9042)],
+                port=addresses(settings.servers, 9042)[0][1],
+                execution_profiles={EXEC_PROFILE_DEFAULT: profile},
+                auth_provider=_credentials(settings),
+                ssl_context=_tls(settings),
+                reconnection_policy=ExponentialReconnectionPolicy(0.2, 3.0, max_attempts=None),
+                protocol_version=4,  # version 5 checksums every frame in Python
+                control_connection_timeout=settings.timeout / 1000,
+                connect_timeout=settings.timeout / 1000,
+            )
+            try:
+                self._session = self._cluster.connect()
+            except BaseException:
+                self.close()  # after some failures the driver keeps its threads, and reconnects for ever
+                raise
+        # A replication factor of 2 can never give a quorum on one node, and there one copy is all of them.
+        level = settings.consistency or ("LOCAL_ONE" if self.node_count == 1 else "LOCAL_QUORUM")
+        profile.consistency_level = ConsistencyLevel.name_to_value[level]
+
+    @property
+    def node_count(self) -> int:
+        return len(self._cluster.metadata.all_hosts())
+
+    def prepare(self, cql: str) -> Any:
+        """Prepared once. `{ks}` stands for the keyspace."""
+        if cql not in self._prepared:
+            with self._translated():
+                self._prepared[cql] = self._session.prepare(cql.replace("{ks}", self.settings.keyspace))
+        return self._prepared[cql]
+
+    def execute(self, statement: Any, values: Sequence[Any] | None = None) -> list[Row]:
+        return self.execute_all([(statement, values)])[0]
+
+    def execute_all(self, requests: Iterable[Request], in_flight: int = _IN_FLIGHT) -> list[list[Row]]:
+        """Each request's rows. The requests run at the same time, in any order."""
+        results: list[list[Row]] = []
+        running: deque[Any] = deque()
+        with self._translated():
+            for statement, values in requests:
+                if len(running) == in_flight:
+                    results.append(_rows(running.popleft()))
+                running.append(self._session.execute_async(statement, values))
+            results.extend(map(_rows, running))
+        return results
+
+    def by_replica(self, keys: Iterable[str]) -> list[list[str]]:
+        """Text partition keys, grouped by the node that holds them first."""
+        if self.node_count == 1:
+            return [list(keys)]
+        groups: dict[Any, list[str]] = {}
+        for key in keys:
+            replicas = self._cluster.metadata.get_replicas(self.settings.keyspace, key.encode())
+            groups.setdefault(replicas[0] if replicas else None, []).append(key)
+        return list(groups.values())
+
+    def batches(self, cql: str, rows: Iterable[tuple[str, Sequence[Any]]]) -> Iterator[Request]:
+        """Unlogged batches of one write statement, given each row's partition key and values."""
+        statement, writes = self.prepare(cql), Writes(self)
+        for key, values in rows:
+            writes.add(statement, key, values, size_of(values))
+        return writes.batches(_BATCH_BYTES)
+
+    def select_in(self, cql: str, keys: Iterable[str], per_request: int) -> Iterator[Request]:
+        """Requests for a statement whose one marker is `IN ?` over a text partition key."""
+        statement = self.prepare(cql)
+        for group in self.by_replica(keys):
+            for start in range(0, len(group), per_request):
+                yield statement, (group[start : start + per_request],)
+
+    def close(self) -> None:
+        self._cluster.shutdown()
+
+    @contextmanager
+    def _translated(self) -> Iterator[None]:
+        where = f"Cassandra at {self.settings.servers}"
+        try:
+            yield
+        except NoHostAvailable as error:
+            if not isinstance(error.errors, dict):  # the driver's form when it got in, and then had no node to use
+                raise Unavailable(f"{where} has no live node in the data centre; see --cassandra-datacenter") from None
+            raise _no_host(where, list(error.errors.values())) from None
+        except (cassandra.RequestValidationException, protocol.RequestValidationException) as error:
+            missing = "does not exist" in str(error) or "unconfigured table" in str(error)
+            advice = "; run `fraudbeam schema apply`" if missing else ""
+            raise FraudbeamError(f"{where} refused a request: {error}{advice}") from None
+        except _PASSING as error:
+            raise Unavailable(f"{where} did not complete a request: {error}") from None
+
+
+def _rows(future: Any) -> list[Row]:
+    rows = list(future.result())
+    # The driver's future and its spent timer refer to each other, which would keep the request and its answer
+    # in memory until the next garbage collection.
+    future._timer = None
+    return rows
+
+
+def _no_host(where: str, causes: list[BaseException]) -> FraudbeamError:
+    if any(isinstance(cause, cassandra.AuthenticationFailed) for cause in causes):
+        return FraudbeamError(f"{where} refused the login; check --cassandra-username and --cassandra-password")
+    if any("CERTIFICATE_VERIFY_FAILED" in str(cause) for cause in causes):
+        return FraudbeamError(f"{where} has a certificate that is not trusted for that name; see --cassandra-ca-file")
+    if any(isinstance(cause, ConnectionResetError | ssl.SSLError) or "[SSL" in str(cause) for cause in causes):
+        return Unavailable(
+            f"{where} hung up ({causes[0]}); if it is running, see --cassandra-tls and --cassandra-cert-file"
+        )
+    if all(isinstance(cause, OSError) for cause in causes):
+        return Unavailable(
+            f"{where} refused the connection; start one with `fraudbeam stack up` or set FRAUDBEAM_CASSANDRA"
+        )
+    return Unavailable(f"{where} can't answer: {causes[0]}")
+
+
+def _credentials(settings: CassandraSettings) -> Any:
+    return PlainTextAuthProvider(settings.username, reveal(settings.password)) if settings.username else None
+
+
+def _tls(settings: CassandraSettings) -> ssl.SSLContext | None:
+    if not (settings.tls or settings.ca_file or settings.cert_file):
+        return None
+    return client_context(settings.ca_file, settings.cert_file, settings.key_file)

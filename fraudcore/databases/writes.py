@@ -1,0 +1,64 @@
+"""Rows for Cassandra, packed into few unlogged batches, each for one replica and within the server's limit."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Any, Protocol
+
+from cassandra.query import BatchStatement, BatchType
+
+Request = tuple[Any, Sequence[Any] | None]
+"""A statement and its values."""
+
+_BATCH_BYTES = 45_000  # the server refuses a batch of more than 50 KiB
+# Each holds hundreds of partitions. More would queue past the write timeout of a busy node, on every retry too.
+_BATCHES_AT_ONCE = 6
+# What the server adds, at most, when it measures a batch.
+_CELL_BYTES = 24
+_PARTITION_BYTES = 64
+
+
+class Session(Protocol):
+    def by_replica(self, keys: Iterable[str]) -> list[list[str]]: ...
+
+    def execute_all(self, requests: Iterable[Request]) -> list[Any]: ...
+
+
+def size_of(values: Sequence[Any]) -> int:
+    """The bytes in a row's text and blobs.
+
+    >>> size_of(("Zoë", b"ab", 7))
+    6
+    """
+    return sum([len(v.encode() if type(v) is str else v) for v in values if type(v) is str or type(v) is bytes])
+
+
+class Writes:
+    """Rows to write in no particular order. If `send` fails, any of them may have been written."""
+
+    def __init__(self, cassandra: Session) -> None:
+        self._cassandra = cassandra
+        self._rows: dict[str, list[tuple[Any, Sequence[Any], int]]] = {}
+
+    def add(self, statement: Any, partition: str, values: Sequence[Any], size: int) -> None:
+        """`size` is `size_of(values)`. It may leave out the partition key, which the server does not count."""
+        self._rows.setdefault(partition, []).append((statement, values, size + _CELL_BYTES * len(values)))
+
+    def send(self) -> None:
+        batches = self.batches(_BATCH_BYTES)
+        while self._cassandra.execute_all(islice(batches, _BATCHES_AT_ONCE)):
+            pass
+
+    def batches(self, most_bytes: int) -> Iterator[Request]:
+        for partitions in self._cassandra.by_replica(self._rows):
+            batch, room = BatchStatement(BatchType.UNLOGGED), most_bytes
+            for partition in partitions:
+                room -= _PARTITION_BYTES
+                for statement, values, size in self._rows[partition]:
+                    # A row that is too large for any batch ends up alone, and the limit spares a lone partition.
+                    if size > room and len(batch):
+                        yield batch, None
+                        batch, room = BatchStatement(BatchType.UNLOGGED), most_bytes
+                    batch.add(statement, values)
+                    room -= size
+            if len(batch):
+                yield batch, None

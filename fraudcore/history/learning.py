@@ -1,0 +1,54 @@
+"""Which scored payments join history."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from fraudcore.history.sqlite import SqliteHistory
+from fraudcore.history.store import HistoryStore
+from fraudcore.labels import verdict
+from fraudcore.payments import Payment
+
+
+class Folded(NamedTuple):
+    learned: int
+    duplicates: int
+    withheld: int
+
+
+def fold(history: HistoryStore, payments: Sequence[Payment], threshold: float) -> Folded:
+    """Learn the usual payments, and withhold the risky ones. Refunds and rejected payments are left out."""
+    spent = [payment for payment in payments if payment.spent]
+    usual = [payment for payment in spent if payment.score <= threshold]
+    risky = [payment for payment in spent if payment.score > threshold]
+    learned = history.learn(usual)
+    cleared = history.withhold(risky) if risky else 0
+    return Folded(learned + cleared, len(usual) - learned, len(risky) - cleared)
+
+
+class LearnAsYouGo:
+    """`fold`, one payment at a time between scores, as a `scorer.Learner`.
+
+    With a `label_delay`, a withheld payment whose own `fraud` field says it was honest is learned that much later.
+    """
+
+    def __init__(self, history: SqliteHistory, threshold: float, label_delay: int | None) -> None:
+        self._history = history
+        self._threshold = threshold
+        self._label_delay = label_delay
+        self._next_due = history.next_due()
+
+    def before(self, payment: Payment) -> None:
+        if self._next_due is not None and payment.time >= self._next_due:
+            self._history.clear_due(payment.time)
+            self._next_due = self._history.next_due()
+
+    def after(self, payment: Payment) -> None:
+        if not payment.spent:
+            return
+        if payment.score <= self._threshold:
+            self._history.add(payment)
+            return
+        self._history.withhold([payment])
+        if self._label_delay is not None and verdict(payment.fields.get("fraud")) is False:
+            self._history.clear_later(payment.key, payment.time + self._label_delay)
+            self._next_due = self._history.next_due()

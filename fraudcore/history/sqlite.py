@@ -1,0 +1,178 @@
+"""History in SQLite, with the rows in use kept in memory."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import orjson
+
+from fraudcore.databases.sqlite import Database
+from fraudcore.history.rows import History, Learnable, Withheld
+from fraudcore.labels import Label
+
+_TOTALS = "sumAmounts REAL NOT NULL, sumAmountsSqr REAL NOT NULL, numTransacs INTEGER NOT NULL"
+_FORMAT = [
+    [
+        f"CREATE TABLE AccountStats (account TEXT PRIMARY KEY, {_TOTALS}) WITHOUT ROWID",
+        f"CREATE TABLE AccountToCountryTransactions (srcAccount TEXT, dstCountry TEXT, {_TOTALS},"
+        " PRIMARY KEY (srcAccount, dstCountry)) WITHOUT ROWID",
+        f"CREATE TABLE AccountToAccountTransactions (srcAccount TEXT, dstAccount TEXT, {_TOTALS},"
+        " PRIMARY KEY (srcAccount, dstAccount)) WITHOUT ROWID",
+        "CREATE TABLE LearnedPayments (payment TEXT PRIMARY KEY) WITHOUT ROWID",
+        "CREATE TABLE WithheldPayments (payment TEXT PRIMARY KEY, content BLOB, fraud INTEGER, labelTime INTEGER)"
+        " WITHOUT ROWID",
+        "CREATE TABLE DueLabels (due INTEGER, payment TEXT, PRIMARY KEY (due, payment)) WITHOUT ROWID",
+    ]
+]
+_PAIRED = (("AccountToCountryTransactions", "dstCountry"), ("AccountToAccountTransactions", "dstAccount"))
+_MARK = "INSERT INTO LearnedPayments SELECT value FROM json_each(?)"
+_MOST_ROWS_IN_MEMORY = 1_000_000  # about 300 MB
+
+
+class SqliteHistory:
+    """A `HistoryStore` whose `lookup` is live: what `add` learns shows at once in the `History` it returned.
+
+    Ids are remembered for as long as the file is kept.
+    """
+
+    def __init__(self, database: Database) -> None:
+        database.migrate("history", _FORMAT)
+        database.before_commit(self._flush)
+        self._database = database
+        self._sql = database.connection
+        self._rows = History()
+        self._changed: list[Learnable] = []
+        self._learned: set[str] = set()
+        self._unsaved: tuple[set[Any], ...] = set(), set(), set()
+        # Until the first flush, all of a new history is in memory: nothing is looked up, and no change is noted.
+        self._new = not self._sql.execute("SELECT 1 FROM AccountStats").fetchone()
+
+    def lookup(self, payments: Sequence[Learnable]) -> History:
+        # An id takes about a third of the memory of a row.
+        if sum(map(len, self._rows.tables())) + len(self._learned) // 3 > _MOST_ROWS_IN_MEMORY:
+            self._flush()
+            self._rows = History()
+        if not self._new:
+            self._write_marks()
+            self._learned = set()
+            self._load(payments)
+        return self._rows
+
+    def _load(self, payments: Sequence[Learnable]) -> None:
+        """Bring these payments' rows, and their ids if they are learned, into memory."""
+        found = "SELECT payment FROM json_each(?) JOIN LearnedPayments ON payment = value"
+        self._learned.update(key for (key,) in self._sql.execute(found, _json([p.key for p in payments])))
+        rows, absent_rows = self._rows, History.needed_by(payments).without(self._rows)
+        rows.update(absent_rows)
+        missing = absent_rows.tables()
+        accounts = "SELECT t.* FROM json_each(?) JOIN AccountStats t ON account = value"
+        rows.accounts.update((row[0], row[1:]) for row in self._sql.execute(accounts, _json(list(missing[0]))))
+        for held, absent, (table, column) in zip(rows.tables()[1:], missing[1:], _PAIRED, strict=True):
+            pairs = (
+                f"SELECT t.* FROM json_each(?) JOIN {table} t"
+                f" ON srcAccount = json_extract(value, '$[0]') AND {column} = json_extract(value, '$[1]')"
+            )
+            held.update((row[:2], row[2:]) for row in self._sql.execute(pairs, _json(list(absent))))
+
+    def add(self, payment: Learnable) -> bool:
+        """Learn a payment that was named in the last `lookup`, unless it has been learned before."""
+        key = payment.key
+        if key in self._learned:
+            return False
+        self._learned.add(key)
+        self._rows.add(payment)
+        if not self._new:
+            self._changed.append(payment)
+        return True
+
+    def account(self, name: str) -> History:
+        self._flush()
+        history = History()
+        history.accounts.update(
+            (row[0], row[1:]) for row in self._sql.execute("SELECT * FROM AccountStats WHERE account = ?", (name,))
+        )
+        for rows, (table, _) in zip(history.tables()[1:], _PAIRED, strict=True):
+            found = self._sql.execute(f"SELECT * FROM {table} WHERE srcAccount = ?", (name,))
+            rows.update((row[:2], row[2:]) for row in found)
+        return history
+
+    def learn(self, payments: Sequence[Learnable]) -> int:
+        self.lookup(payments)
+        return sum(map(self.add, payments))
+
+    def withhold(self, payments: Sequence[Learnable]) -> int:
+        self._sql.executemany(
+            "INSERT INTO WithheldPayments (payment, content) VALUES (?, ?)"
+            " ON CONFLICT DO UPDATE SET content = excluded.content",
+            [(payment.key, orjson.dumps(tuple(Withheld.of(payment)))) for payment in payments],
+        )
+        return self._release(payment.key for payment in payments)
+
+    def label(self, labels: Sequence[Label]) -> int:
+        self._sql.executemany(
+            "INSERT INTO WithheldPayments (payment, fraud, labelTime) VALUES (?, ?, ?)"
+            " ON CONFLICT DO UPDATE SET fraud = excluded.fraud, labelTime = excluded.labelTime"
+            " WHERE labelTime IS NULL OR (labelTime, fraud) < (excluded.labelTime, excluded.fraud)",
+            [(label.key, label.fraud, label.time) for label in labels],
+        )
+        return self._release(label.key for label in labels)
+
+    def clear_later(self, key: str, due: int) -> None:
+        """Note that a withheld payment will be labelled honest at `due`."""
+        self._sql.execute("INSERT OR IGNORE INTO DueLabels VALUES (?, ?)", (due, key))
+
+    def next_due(self) -> int | None:
+        due: int | None = self._sql.execute("SELECT min(due) FROM DueLabels").fetchone()[0]
+        return due
+
+    def clear_due(self, time: int) -> None:
+        """Learn the withheld payments whose labels are due by `time`."""
+        due = "SELECT content FROM DueLabels JOIN WithheldPayments USING (payment) WHERE due <= ? ORDER BY due, payment"
+        self._add_withheld(self._sql.execute(due, (time,)).fetchall())
+        self._sql.execute("DELETE FROM DueLabels WHERE due <= ?", (time,))
+
+    def remember(self, name: str, value: str) -> str:
+        return self._database.remember(name, value)
+
+    def _release(self, keys: Iterable[str]) -> int:
+        cleared = (
+            "SELECT content FROM json_each(?) JOIN WithheldPayments ON payment = value"
+            " WHERE fraud = 0 AND content IS NOT NULL"
+        )
+        return self._add_withheld(self._sql.execute(cleared, _json(list(keys))).fetchall())
+
+    def _add_withheld(self, rows: list[tuple[bytes]]) -> int:
+        payments = [Withheld(*orjson.loads(content)) for (content,) in rows]
+        if payments and not self._new:
+            self._load(payments)
+        return sum(map(self.add, payments))
+
+    def _write_marks(self) -> None:
+        """Store the ids of the payments just learned, and keep only the keys of the rows that they changed."""
+        if changed := self._changed:
+            self._sql.execute(_MARK, _json([payment.key for payment in changed]))
+            accounts, countries, pairs = self._unsaved
+            accounts.update([payment.src for payment in changed])
+            countries.update([(p.src, p.country) for p in changed if p.country is not None])
+            pairs.update([(payment.src, payment.dst) for payment in changed])
+            self._changed = []
+
+    def _flush(self) -> None:
+        if self._new and self._learned:
+            self._sql.execute(_MARK, _json(sorted(self._learned)))
+            self._new, self._unsaved = False, tuple(map(set, self._rows.tables()))
+        self._write_marks()
+        rows, (accounts, *paired) = self._rows, self._unsaved
+        if not accounts:
+            return
+        self._sql.executemany(
+            "INSERT OR REPLACE INTO AccountStats VALUES (?, ?, ?, ?)", ((key, *rows.accounts[key]) for key in accounts)
+        )
+        for held, keys, (table, _) in zip(rows.tables()[1:], paired, _PAIRED, strict=True):
+            insert = f"INSERT OR REPLACE INTO {table} VALUES (?, ?, ?, ?, ?)"
+            self._sql.executemany(insert, (key + held[key] for key in keys))
+        self._unsaved = set(), set(), set()
+
+
+def _json(values: list[Any]) -> tuple[str]:
+    """One parameter for `json_each`, which is far quicker than a statement for each value."""
+    return (orjson.dumps(values).decode(),)

@@ -1,0 +1,72 @@
+"""The intakes of the jobs that come after scoring: for scored payments, alerts and labels."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Generic, NamedTuple, TypeVar
+
+from fraudcore.intake.records import Intake
+from fraudcore.labels import Label, parse_label
+from fraudcore.ledger.alerts import parse_alert
+from fraudcore.payments import Payment, parse_scored
+from fraudcore.records import Fields, Parsed, Records
+from fraudcore.secrets.content_filter import ContentFilter, FilterSettings
+from fraudcore.settings import Topics
+from fraudcore.wire import WireSettings, codec
+
+T = TypeVar("T")
+
+
+class Scored(NamedTuple):
+    payment: Payment
+    mirrored: bool
+    """Whether another region scored it."""
+
+
+Item = Scored | Label | Fields
+"""The fields are an alert's."""
+
+
+@dataclass(frozen=True)
+class ByTopic(Generic[T]):
+    """An intake for each named topic, and one for all others."""
+
+    named: Mapping[str, Intake[T]]
+    others: Intake[T]
+
+    def __call__(self, polled: Iterable[Records]) -> Parsed[T]:
+        return Parsed.joined(self.named.get(records.source, self.others)(records) for records in polled)
+
+    def close(self) -> None:
+        """It holds no connection."""
+
+
+def history_intake(secrets: FilterSettings, wire: WireSettings, topics: Topics) -> ByTopic[Payment | Label]:
+    """Labels from their topic, and scored payments from any other."""
+    clean, decode = ContentFilter.keyed_if_set(secrets), codec(wire, "scored", topics.scored).decode
+    return ByTopic({topics.labels: Intake(parse_label, clean)}, Intake(parse_scored, clean, decode))
+
+
+def record_intake(secrets: FilterSettings, wire: WireSettings, topics: Topics, threshold: float) -> ByTopic[Item]:
+    """Alerts, labels and this region's scored payments from their topics, and other regions' from any other."""
+    clean, decode = ContentFilter.keyed_if_set(secrets), codec(wire, "scored", topics.scored).decode
+    named: dict[str, Intake[Item]] = {
+        topics.scored: Intake(partial(_scored, threshold=threshold, mirrored=False), clean, decode),
+        topics.alerts: Intake(_alert, clean, codec(wire, "alert", topics.alerts).decode),
+        topics.labels: Intake(parse_label, clean),
+    }
+    return ByTopic(named, Intake(partial(_scored, threshold=threshold, mirrored=True), clean, decode))
+
+
+def _scored(fields: Fields, received: int, *, threshold: float, mirrored: bool) -> Scored:
+    payment = parse_scored(fields, received)
+    # Our scorers say what they decided, by their own threshold. Another producer may give only a score.
+    if type(fields.get("flagged")) is not bool and payment.score > threshold:
+        payment.flagged = True
+    fields["flagged"] = payment.flagged
+    return Scored(payment, mirrored)
+
+
+def _alert(fields: Fields, received: int) -> Fields:
+    parse_alert(fields, received)
+    return fields

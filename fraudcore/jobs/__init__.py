@@ -1,0 +1,1 @@
+"""What a job or a command does with a batch."""

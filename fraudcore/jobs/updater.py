@@ -1,0 +1,34 @@
+"""What the update-history job does with a batch of scored payments and labels."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+
+from fraudcore.databases.cassandra import Cassandra
+from fraudcore.history.cassandra import CassandraHistory
+from fraudcore.history.learning import Folded, fold
+from fraudcore.labels import Label
+from fraudcore.model import ModelSettings, open_predictor
+from fraudcore.payments import Payment
+from fraudcore.settings import Servers
+
+
+class HistoryUpdater:
+    def __init__(self, servers: Servers, threshold: float, model: ModelSettings) -> None:
+        self._threshold = threshold
+        with ExitStack() as held:
+            self._predictor = open_predictor(model, redis_url=servers.redis.url)
+            if self._predictor:
+                held.callback(self._predictor.close)
+            cassandra = held.enter_context(closing(Cassandra(servers.cassandra)))
+            self._history = CassandraHistory(cassandra, servers.history)
+            self.close = held.pop_all().close
+
+    def update(self, batch: Sequence[Payment | Label]) -> Folded:
+        """Harmless to repeat."""
+        folded = fold(self._history, [item for item in batch if isinstance(item, Payment)], self._threshold)
+        labels = [item for item in batch if isinstance(item, Label)]
+        if not labels:
+            return folded
+        if self._predictor:
+            self._predictor.label(labels)
+        return folded._replace(learned=folded.learned + self._history.label(labels))

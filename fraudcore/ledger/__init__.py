@@ -1,0 +1,1 @@
+"""Scored payments, alerts and labels, kept for queries."""

@@ -1,0 +1,1 @@
+"""Each key's last payments and their verdicts, which rules look at."""

@@ -1,0 +1,213 @@
+"""One batch's passage through the recent store: add and read, judge each payment in turn, save."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import orjson
+
+from fraudcore.history.totals import Totals
+from fraudcore.payments import Payment
+from fraudcore.recent.card_amounts import amount_record, totals_without
+from fraudcore.recent.store import ID, Arrival, Burst, Changes, RecentStore, with_amount
+from fraudcore.recent.verdicts import Answer, pack, unpack, valid_alerts
+from fraudcore.records import Fields
+from fraudcore.rules.bursts import KeyBursts
+from fraudcore.rules.fields import CARD
+from fraudcore.rules.groups import Group, key_prefix
+from fraudcore.times import format_time, parse_time
+
+_CARD = key_prefix(CARD)
+_NO_VALUES: dict[str, str] = {}
+
+
+class _Check(NamedTuple):
+    """A payment with neighbours enough, under one key, for a rule to apply."""
+
+    group: Group
+    name: str
+    time: int
+    position: int
+    reached: int
+    """The highest position that the batch has come to on that key."""
+
+
+class RuleBatch:
+    """A `Watch`. Payments may repeat, so what is known of each is filed under its turn in the batch."""
+
+    def __init__(
+        self,
+        store: RecentStore,
+        groups: Sequence[Group],
+        payments: Sequence[Payment],
+        threshold: float,
+        *,
+        scored: bool = False,
+    ) -> None:
+        self._store, self._threshold = store, threshold
+        arrivals, origins = _arrivals(groups, payments, scored)
+        cards = [] if scored else list({_CARD + payment.card for payment in payments if payment.card})
+        added = store.add(arrivals, cards)
+        taken = len(added.positions)
+        self.payments = payments if taken == len(arrivals) else payments[: origins[taken][0]]
+
+        self._turn = 0
+        self._amounts, self._raised = added.amounts, added.raised
+        self._timelines = {name: KeyBursts(name, *nearby, store.kept) for name, nearby in added.nearby.items()}
+        self._changes = Changes()
+        self._homes: list[tuple[str, int, int]] = []
+        """Each payment's account key, and its time and position there."""
+        self._stored: dict[int, Answer] = {}
+        self._checks: dict[int, list[_Check]] = {}
+        self._firsts: dict[str, int] = {}
+        """The turns of the payments that have no verdict in the store."""
+        self._echoes: list[tuple[Payment, Payment]] = []
+        self._recalled = False
+
+        reached, known, crowded, count = self._changes.positions, added.known, added.crowded, len(self.payments)
+        for index, position in enumerate(added.positions):
+            turn, group = origins[index]
+            if turn == count:
+                break
+            name, time = arrivals[index][0], arrivals[index][2]
+            if index in known:
+                time, verdict = known[index]
+                if verdict:
+                    self._stored[turn] = unpack(verdict)
+                reached[name] = max(position, reached.get(name, 0))
+            else:
+                reached[name] = position
+            if turn == len(self._homes):
+                self._homes.append((name, time, position))
+            if index in crowded:
+                self._checks.setdefault(turn, []).append(_Check(group, name, time, position, reached[name]))
+
+    def recall(self, payment: Payment) -> bool:
+        if not self._stored and payment.key not in self._firsts:
+            return False
+        answer = self._earlier(payment)
+        if answer is None or not answer.answers(payment):
+            return False
+        answer.give(payment)
+        if payment.key in self._firsts:
+            # The model has yet to see the first, so its final answer is copied in `save`.
+            self._echoes.append((payment, self.payments[self._firsts[payment.key]]))
+        if payment.time == payment.received:
+            # It came with no time of its own, and must not appear to later readers at two different ones.
+            self._restore_time(payment)
+        self._recalled = True
+        return True
+
+    def card_totals(self, payment: Payment) -> Totals | None:
+        return totals_without(payment, self._amounts[_CARD + payment.card]) if payment.card else None
+
+    def settle(self, payment: Payment) -> None:
+        if self._recalled:
+            self._recalled = False
+            self._turn += 1
+            return
+        if self._turn in self._checks or self._turn in self._stored or self._raised or payment.key in self._firsts:
+            earlier = self._earlier(payment)
+            alerts = self._alerts(payment, earlier.alerts if earlier else [])
+            if alerts:
+                payment.fields["alerts"] = alerts
+                payment.fields["flagged"] = payment.flagged = True
+        self._finish(payment)
+
+    def observe(self, payment: Payment) -> list[Fields]:
+        """In place of the three above, for a payment that has its verdict: the alerts that our rules raise on it."""
+        for check in self._checks.get(self._turn, ()):
+            for burst in _carried(payment, check):
+                self._timelines[check.name].adopt(burst)
+        alerts = self._alerts(payment, [])
+        self._finish(payment)
+        return alerts
+
+    def save(self) -> None:
+        for payment, first in self._echoes:
+            unpack(pack([first])[0]).give(payment)
+        changes, turns = self._changes, self._firsts.values()
+        verdicts = pack([self.payments[turn] for turn in turns])
+        for (key, turn), verdict in zip(self._firsts.items(), verdicts, strict=True):
+            name, time, position = self._homes[turn]
+            changes.verdicts.append((name, key, time, position, verdict))
+        for name, timeline in self._timelines.items():
+            if any(bursts := timeline.changes()):
+                changes.bursts[name] = bursts
+        self._store.save(changes)
+
+    def _earlier(self, payment: Payment) -> Answer | None:
+        if payment.key in self._firsts:
+            return unpack(pack([self.payments[self._firsts[payment.key]]])[0])
+        return self._stored.get(self._turn)
+
+    def _restore_time(self, payment: Payment) -> None:
+        time = self._homes[self._turn][1]
+        if time != payment.time:
+            payment.time, payment.fields["time"] = time, format_time(time)
+
+    def _alerts(self, payment: Payment, earlier: list[Fields]) -> list[Fields]:
+        """One for each rule. An alert that the payment had before stands."""
+        raised = self._changes.raised.get(payment.key) or self._raised.get(payment.key)
+        opened: list[Fields] = orjson.loads(raised) if raised else []
+        alerts = {alert["rule"]: alert for alert in [*opened, *earlier]}
+        for group, name, time, position, reached in self._checks.get(self._turn, ()):
+            timeline = self._timelines[name]
+            timeline.advance(reached)
+            for rule in group.rules:
+                if rule.name in alerts or (found := timeline.check(rule, time, position)) is None:
+                    continue
+                burst, entries, is_new = found
+                alert = alerts[rule.name] = {
+                    "id": burst.id,
+                    "rule": rule.name,
+                    "key": name[len(group.prefix) :],
+                    "payments": [entry[ID] for entry in entries],
+                    "time": format_time(burst.time),
+                    "srcAccount": payment.src,
+                }
+                if payment.card:
+                    alert["cardHash"] = payment.card
+                if is_new:
+                    opened.append(alert)
+                    self._changes.raised[payment.key] = orjson.dumps(opened)
+        return [alerts[rule] for rule in sorted(alerts)]
+
+    def _finish(self, payment: Payment) -> None:
+        turn = self._turn
+        self._turn += 1
+        if turn in self._stored or self._firsts.setdefault(payment.key, turn) != turn:
+            return
+        if payment.card and payment.spent and payment.score <= self._threshold and not payment.fields.get("alerts"):
+            name, record = _CARD + payment.card, amount_record(payment)
+            self._changes.amounts.append((name, record))
+            if name in self._amounts:
+                self._amounts[name] = with_amount(self._amounts[name], record, self._store.kept)
+
+
+def _arrivals(
+    groups: Sequence[Group], payments: Sequence[Payment], scored: bool
+) -> tuple[list[Arrival], list[tuple[int, Group]]]:
+    """Each payment under each of its keys, and for each of those its turn and its group."""
+    arrivals: list[Arrival] = []
+    origins = []
+    for turn, payment in enumerate(payments):
+        for group in groups:
+            if (value := group.read(payment)) is not None:
+                values, reach, fields = _NO_VALUES, group.reach, payment.fields
+                if group.counted:
+                    values = {field: text for field, read in group.counted if (text := read(payment)) is not None}
+                if scored and fields.get("alerts"):
+                    # Its alerts must join the key's bursts even if their other payments are not here yet.
+                    reach = reach._replace(fewest=0)
+                name = group.prefix + value
+                arrivals.append((name, reach, payment.time, payment.key, fields["id"], payment.amount, values))
+                origins.append((turn, group))
+    return arrivals, origins
+
+
+def _carried(payment: Payment, check: _Check) -> Iterator[Burst]:
+    """The bursts on this key that a scored payment's own alerts tell of."""
+    for alert in valid_alerts(payment.fields.get("alerts")):
+        time = parse_time(alert.get("time"))
+        if time is not None and any(rule.name == alert["rule"] for rule in check.group.rules):
+            yield Burst(time, alert["id"], alert["rule"], min(time, check.time), max(time, check.time), check.position)

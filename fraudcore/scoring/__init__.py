@@ -1,0 +1,1 @@
+"""The score, its explanation, and the order of the steps."""

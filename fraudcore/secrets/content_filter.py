@@ -1,0 +1,139 @@
+"""The first step for every record: secrets are removed, and card numbers give way to a keyed hash."""
+
+import hmac
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Self
+
+from fraudcore.accounts import parse_account
+from fraudcore.databases.sqlite import Database
+from fraudcore.errors import BadRecord
+from fraudcore.flags import setting
+from fraudcore.payments import key_text
+from fraudcore.records import Fields
+from fraudcore.secrets.card_key import choose_key
+from fraudcore.secrets.card_numbers import digits_of, is_card_number, replace_card_numbers
+from fraudcore.secrets.field_names import SCORING_OUTPUTS, SECRET_FIELDS, Role, role_of, spelling
+from fraudcore.secrets.scrubber import SHORTEST_IN_CARD_FIELD, Scrubber
+
+_MASKED = re.compile(r"\d{4}|.*(?:\*|[xX•]{4}).*", re.DOTALL)
+_NUMBER_FIELDS = ("number", "pan", "cardnumber")
+_CACHED = 1 << 16
+
+
+def _names(text: str) -> tuple[str, ...]:
+    names = tuple(name.strip() for name in text.split(",") if spelling(name))
+    for needed in ("id", "amount", "time", "currency", "status", "score", "cardHash", "fraud"):
+        if role_of(needed, frozenset(map(spelling, names))) is Role.SECRET:
+            raise ValueError(f"that would remove {needed}, which fraudbeam needs")
+    return names
+
+
+@dataclass(frozen=True)
+class FilterSettings:
+    """Secrets."""
+
+    card_key: str | None = setting(None, "--card-key", "the key for cardHash, or file:PATH", secret=True)
+    secret_fields: tuple[str, ...] = setting(
+        (), "--secret-fields", "more fields to remove, besides PIN, CVV and the like, as name,…", _names
+    )
+
+
+def drop_scoring_outputs(fields: Fields) -> None:
+    """For a payment about to be scored, so that no earlier verdict or conversion passes for ours."""
+    if not SCORING_OUTPUTS.isdisjoint(fields):
+        for name in SCORING_OUTPUTS:
+            fields.pop(name, None)
+
+
+class ContentFilter:
+    """Cleans a record in place; a second pass changes nothing. With no key, numbers are masked and not hashed.
+
+    >>> fields = {"card": "4111 1111 1111 1111", "details": {"CVV": "846", "note": "kept"}}
+    >>> ContentFilter(FilterSettings(), None)(fields)
+    >>> fields
+    {'card': '1111', 'details': {'note': 'kept'}}
+    """
+
+    def __init__(self, settings: FilterSettings, key: bytes | None) -> None:
+        self._settings = settings
+        self._key = key
+        self._card = lru_cache(_CACHED)(self._read_card)
+        self._other_name = lru_cache(_CACHED)(self._without_card_numbers)
+        secrets = frozenset(map(spelling, (*SECRET_FIELDS, *settings.secret_fields)))
+        self._scrub = Scrubber(secrets, self.account_name).scrub
+
+    @classmethod
+    def keyed(cls, settings: FilterSettings, database: Database | None = None) -> Self:
+        """With the given key, or the database's own."""
+        return cls(settings, choose_key(settings.card_key, database))
+
+    @classmethod
+    def keyed_if_set(cls, settings: FilterSettings) -> Self:
+        """For records that have been through a filter before, and so carry their hashes."""
+        return cls.keyed(settings) if settings.card_key else cls(settings, None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._settings, self._key)
+
+    def __call__(self, fields: Fields) -> None:
+        if "card" in fields or "cardHash" in fields:
+            self._hash_card(fields)
+        self._scrub(fields)
+
+    def card_hash(self, text: str) -> str:
+        """The `cardHash` of a card number in any spelling, or of a token."""
+        if self._key is None:
+            raise BadRecord(
+                "a card number stands for an account or a hash, and there is no key; set FRAUDBEAM_CARD_KEY"
+            )
+        card = digits_of(text) or text.strip()
+        return hmac.digest(self._key, card.encode(errors="replace"), "sha256")[:16].hex()
+
+    def account_name(self, text: str) -> str:
+        """The name that an account is stored under. It differs from `text` only if that holds a card number."""
+        return text if parse_account(text).country else self._other_name(text)
+
+    def stored_account(self, text: str) -> str:
+        """For a query: the name in the stores of an account in any spelling."""
+        return parse_account(self.account_name(text)).name
+
+    def _without_card_numbers(self, text: str) -> str:
+        digits = digits_of(text)
+        return self._alias(digits) if digits and is_card_number(digits) else replace_card_numbers(text, self._alias)
+
+    def _alias(self, digits: str) -> str:
+        return f"card-{digits[-4:]}-{self.card_hash(digits)}"
+
+    def _hash_card(self, fields: Fields) -> None:
+        holder, name = fields, "card"
+        if type(fields.get("card")) is dict:
+            holder = fields["card"]
+            name = next((name for name in holder if spelling(str(name)) in _NUMBER_FIELDS), "number")
+        made, binding = None, False
+        if _present(card := holder.get(name)):
+            shown, made, binding = self._card(key_text(card, "card"))
+            if shown is not None:
+                holder[name] = shown
+        if not binding and _present(fields.get("cardHash")):
+            given = key_text(fields["cardHash"], "cardHash")
+            made = given if replace_card_numbers(given) == given else self.card_hash(given)
+        if made is None:
+            fields.pop("cardHash", None)
+        else:
+            fields["cardHash"] = made
+
+    def _read_card(self, text: str) -> tuple[str | None, str | None, bool]:
+        """What to show if not `text`, its hash, and whether that overrules an input `cardHash`."""
+        digits = digits_of(text) or ""
+        shown = digits[-4:] if len(digits) >= SHORTEST_IN_CARD_FIELD else replace_card_numbers(text)
+        made = None if self._key is None else self.card_hash(text)
+        if shown != text:
+            return shown, made, True
+        # Beside a mask, the input hash is all that is left of the number. With no key, we have none better.
+        return None, made, made is not None and not _MASKED.fullmatch(text)
+
+
+def _present(value: object) -> bool:
+    return value is not None and not (type(value) is str and not value.strip())

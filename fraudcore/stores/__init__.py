@@ -1,1 +1,0 @@
-"""The stores: each a Protocol with a real and an embedded implementation."""

@@ -1,0 +1,55 @@
+"""The session that Cassandra's stores share."""
+
+import gc
+import threading
+import uuid
+from contextlib import closing
+from dataclasses import replace
+
+import pytest
+from cassandra.cluster import ResponseFuture
+
+from fraudcore.databases.cassandra import Cassandra
+from fraudcore.errors import Unavailable
+
+pytestmark = pytest.mark.servers
+
+
+@pytest.mark.parametrize(
+    ("value", "most_requests"),
+    [
+        pytest.param("", 4, id="no text"),
+        pytest.param("\U0001f4b3" * 256, 30, id="four bytes a character"),
+    ],
+)
+def test_batches_are_few_and_the_server_takes_them(cassandra, value, most_requests):
+    names = [uuid.uuid4().hex for _ in range(600)]
+    with closing(Cassandra(cassandra)) as session:
+        insert = "INSERT INTO {ks}.Meta (name, value) VALUES (?, ?)"
+        answers = session.execute_all(session.batches(insert, ((name, (name, value)) for name in names)))
+        assert len(answers) <= most_requests
+        found = session.execute_all(session.select_in("SELECT value FROM {ks}.Meta WHERE name IN ?", names, 100))
+    assert [row for some in found for row in some] == [(value,)] * len(names)
+
+
+def test_requests_leave_nothing_for_the_garbage_collector(cassandra):
+    with closing(Cassandra(cassandra)) as session:
+        select = session.prepare("SELECT value FROM {ks}.Meta WHERE name = ?")
+        gc.collect()
+        gc.set_debug(gc.DEBUG_SAVEALL)
+        try:
+            session.execute_all((select, (str(number),)) for number in range(100))
+            gc.collect()
+            left = sum(isinstance(each, ResponseFuture) and each.prepared_statement is select for each in gc.garbage)
+        finally:
+            gc.set_debug(0)
+            gc.garbage.clear()
+    assert left == 0
+
+
+def test_a_failed_connection_leaves_no_thread_running(cassandra):
+    before = set(threading.enumerate())
+    with pytest.raises(Unavailable, match="no live node"):
+        Cassandra(replace(cassandra, datacenter="elsewhere"))
+    # The driver's event loop serves the whole process, and may start again at any time.
+    assert [thread for thread in set(threading.enumerate()) - before if "event_loop" not in thread.name] == []

@@ -1,0 +1,134 @@
+"""What only the Cassandra ledger has to get right: failures half way, partition sizes, requests and expiry."""
+
+# ruff: noqa: F401 (fixtures are imported by name)
+import copy
+import itertools
+import random
+from collections import Counter
+
+import pytest
+
+from fraudcore.errors import Unavailable
+from fraudcore.labels import Label
+from fraudcore.ledger import cassandra as ledger_cassandra
+from fraudcore.ledger import listings
+from fraudcore.ledger.cassandra import CassandraLedger
+from fraudcore.ledger.store import AlertQuery, LedgerSettings, PaymentQuery
+from tests.support.ledger import START, alert, counted, ids, scored
+from tests.support.ledger_stores import empty_session, ledger_session
+
+pytestmark = pytest.mark.servers
+
+
+class Watched:
+    """A ledger whose requests are counted, and of which one can be made to fail, before or after it is applied."""
+
+    def __init__(self, session):
+        self.requests, self.fail_at, self.applied = 0, None, False
+        self._send = session.execute_all
+        watched = copy.copy(session)
+        watched.execute_all = lambda requests: [self._one(request) for request in requests]
+        self.ledger = CassandraLedger(watched, LedgerSettings())
+        self.requests = 0
+
+    def _one(self, request):
+        self.requests += 1
+        failing = self.requests == self.fail_at
+        rows = None if failing and not self.applied else self._send([request])[0]
+        if failing:
+            raise Unavailable("timed out")
+        return rows
+
+
+@pytest.mark.parametrize("applied", [False, True], ids=["lost", "applied"])
+@pytest.mark.parametrize("survives", [False, True], ids=["another writer goes on", "the writer retries"])
+def test_a_failure_at_any_request_loses_and_doubles_nothing(empty_session, applied, survives):
+    for step in itertools.count(1):
+        account, watched = f"payer{step}", Watched(empty_session)
+        watched.fail_at, watched.applied = step, applied
+
+        def delivery(shift, account=account):
+            alerts = [alert(account, shift, 2 + shift, account=account)]
+            # Hours apart and padded, so that it takes several rounds and several batches.
+            return [scored(n, n * 4000 + shift, account, note="x" * 500, alerts=alerts * (n < 5)) for n in range(90)]
+
+        try:
+            watched.ledger.record(delivery(0))
+            failed = False
+        except Unavailable:
+            failed = True
+        watched.fail_at = None
+        ledger = watched.ledger if survives else CassandraLedger(empty_session, LedgerSettings())
+        again = delivery(1)
+        ledger.record(again[40:])
+        ledger.record(again[:60])
+        assert ids(ledger.payments, PaymentQuery(account=account)) == list(reversed(range(90)))
+        assert ids(ledger.alerts, AlertQuery(account=account)) == [account]
+        assert counted(ledger) == (90 * step, 5 * step)
+        if not failed:
+            break
+    assert step > 6
+
+
+def test_a_hot_account_spills_into_bounded_partitions_and_reads_back_in_order(empty_session, monkeypatch):
+    monkeypatch.setattr(listings, "CAPACITY", 50)
+    chance = random.Random(2)
+    # A file with dates only, the last millisecond of a node, a busy minute, and years of stragglers.
+    edge = ((START | 0xFFFFFFFF) - START) / 1000
+    times = [0] * 1500 + [edge] * 1000 + [chance.uniform(0, 60) for _ in range(1500)]
+    times += [chance.uniform(0, 1e8) for _ in range(500)]
+    payments = [scored(n, seconds) for n, seconds in enumerate(times)]
+    chance.shuffle(payments)
+    writers = [CassandraLedger(empty_session, LedgerSettings()) for _ in range(2)]
+    for number, first in enumerate(range(0, len(payments), 750)):
+        writers[number % 2].record(payments[first : first + 750])
+
+    sizes = Counter(node for (node,) in empty_session.execute("SELECT node FROM test_ledger.LedgerLists"))
+    assert max(sizes.values()) < 1000
+    time_of = {payment.fields["id"]: payment.time for payment in payments}
+    for start, end in [(0, 2**47), (START + 1, START + 30_000), (START + 256, START + round(edge * 1000))]:
+        found = ids(writers[0].payments, PaymentQuery(account="alice", start=start, end=end, limit=333))
+        assert sorted(found) == sorted(n for n, time in time_of.items() if start <= time < end)
+        assert [time_of[n] for n in found] == sorted((time_of[n] for n in found), reverse=True)
+
+
+def test_requests_are_few_for_writes_and_for_old_payments(empty_session):
+    watched = Watched(empty_session)
+    watched.ledger.record([scored(n, n / 1000, f"payer{n}", cardHash=f"card{n}") for n in range(1000)])
+    assert watched.requests < 50
+    watched.ledger.record([scored("oldest", -40 * 365 * 86_400, "payer1")])
+    watched.requests = 0
+    assert ids(watched.ledger.payments, PaymentQuery(account="payer1")) == [1, "oldest"]
+    assert watched.requests < 10
+
+
+def test_payments_years_apart_stay_within_the_limit_on_a_batch(empty_session):
+    ledger = CassandraLedger(empty_session, LedgerSettings())
+    ledger.record([scored(n, n * 100_000_000) for n in range(200)])
+    assert sum(item["count"] for item in ledger.traffic(0, 2**47).items) == 200
+
+
+def test_a_search_that_matches_little_ends_its_page_early_and_goes_on(empty_session, monkeypatch):
+    monkeypatch.setattr(ledger_cassandra, "MOST_SKIPPED", 10)
+    ledger = CassandraLedger(empty_session, LedgerSettings())
+    ledger.record([scored(n, n, "bob" if n % 25 == 0 else "alice", cardHash="c") for n in range(50)])
+    query = PaymentQuery(account="bob", card="c")
+    assert ledger.payments(query).items == []
+    assert ids(ledger.payments, query) == [25, 0]
+
+
+@pytest.mark.parametrize(("retention", "expected"), [(3_600_000, range(3000, 3601)), (0, [None])])
+def test_everything_written_expires_with_the_retention(empty_session, retention, expected):
+    ledger = CassandraLedger(empty_session, LedgerSettings(retention))
+    ledger.record([scored(1, alerts=[alert("a")])])
+    ledger.record_labels([Label("alice", "1", True, START)])
+    columns = {
+        "Payments": "ttl(body), ttl(label)",
+        "Alerts": "ttl(body)",
+        "Traffic": "ttl(timed)",
+        "Writers": "ttl(round)",
+    }
+    for table, selected in columns.items():
+        rows = empty_session.execute(f"SELECT {selected} FROM test_ledger.Ledger{table}")
+        assert rows
+        assert all(ttl in expected for row in rows for ttl in row)

@@ -1,0 +1,217 @@
+"""The contract of the recent store, for each implementation, and then what is particular to each."""
+
+import struct
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from redis import Redis
+
+from fraudbeam.stack import RedisServer, free_port
+from fraudcore.databases.sqlite import Database
+from fraudcore.errors import Unavailable, UsageError
+from fraudcore.recent.redis import RedisRecent
+from fraudcore.recent.sqlite import SqliteRecent
+from fraudcore.recent.store import PAYMENT, Burst, Changes, Reach
+from tests.support.rules import STORES, open_stores
+
+EVERYTHING = Reach(0, 0, 10**15)
+IDLE = 60_000
+
+
+@pytest.fixture(params=STORES)
+def store(request, tmp_path):
+    with open_stores(request, tmp_path) as stores:
+        yield stores.store(kept=3)
+
+
+def arrival(payment, time, name="k", reach=EVERYTHING):
+    return name, reach, time, payment, payment, 1.5, {}
+
+
+def put(store, *arrivals):
+    added = store.add(arrivals, [])
+    store.save(Changes({each[0]: position for each, position in zip(arrivals, added.positions, strict=True)}))
+    return added
+
+
+def held(store, payment):
+    """The payments under the key, read by repeating one of them."""
+    return "".join(entry[PAYMENT] for entry in store.add([arrival(payment, 0)], []).nearby["k"][0])
+
+
+class TestContract:
+    def test_entries_come_back_whole_by_time_then_position(self, store):
+        last = 253_402_300_799_999
+        added = store.add([arrival("z", last), ("k", EVERYTHING, 5, 'é"\n', 7, -0.1, {"f": "v"}), arrival("a", 5)], [])
+        assert (added.positions, added.known, added.crowded) == ([1, 2, 3], {}, {0, 1, 2})
+        entries = [(5, 2, 'é"\n', 7, -0.1, {"f": "v"}), (5, 3, "a", "a", 1.5, {}), (last, 1, "z", "z", 1.5, {})]
+        assert added.nearby == {"k": (entries, [])}
+
+    def test_a_repeat_keeps_its_position_time_and_verdict(self, store):
+        store.add([arrival("a", 1), arrival("b", 2)], [])
+        store.save(Changes({"k": 1}, [("k", "a", 1, 1, b"[1, \x01 ]")]))
+        added = store.add([arrival("b", 9), arrival("a", 9), arrival("a", 9, "other")], [])
+        assert (added.positions, added.known) == ([2, 1, 1], {0: (2, b""), 1: (1, b"[1, \x01 ]")})
+
+    def test_only_what_is_in_reach_is_read(self, store):
+        reach = Reach(2, 10, 50)
+        assert store.add([arrival(name, time, reach=reach) for name, time in [("a", 0), ("b", 60)]], []).nearby == {}
+        added = store.add([arrival("c", 71, reach=reach), arrival("d", 81, reach=reach)], [])
+        assert (added.crowded, [entry[PAYMENT] for entry in added.nearby["k"][0]]) == ({1}, ["b", "c", "d"])
+
+    def test_it_keeps_the_latest_and_the_last_delivered(self, store):
+        put(store, *(arrival(name, time) for time, name in enumerate("vwxyz", 100)))
+        assert held(store, "z") == "xyz"
+        put(store, *(arrival(name, time) for time, name in enumerate("abcde")))
+        assert held(store, "z") == "cdexyz"
+
+    def test_it_trims_only_as_far_as_was_judged(self, store):
+        store.add([arrival(name, time) for time, name in enumerate("abcdefg")], [])
+        store.save(Changes({"k": 4}))
+        assert held(store, "g") == "bcdefg"
+
+    def test_it_stops_before_a_repeat_that_may_be_pushed_out(self, store):
+        assert store.add([arrival(name, time) for time, name in enumerate("abcadae")], []).positions == [1, 2, 3, 1, 4]
+
+    def test_a_verdict_goes_with_its_entry(self, store):
+        put(store, *(arrival(name, time) for time, name in enumerate("abcd")))
+        store.save(Changes({"k": 1}, [("k", "a", 0, 1, b"late")]))
+        assert store.add([arrival("a", 0)], []).known == {}
+
+    def test_saving_twice_is_saving_once(self, store):
+        bursts = [Burst(0, "id", "r", 0, n, n) for n in range(6)]
+        records = [struct.pack("8sd", b"%d" % n * 8, n) for n in range(3)]
+        put(store, *(arrival(name, time) for time, name in enumerate("abcd")))
+        store.save(Changes({"k": 4}, bursts={"k": (set(), {bursts[5]})}, amounts=[("k", bytes(16))]))
+        for _ in range(2):
+            amounts = [("k", record) for record in records]
+            store.save(Changes({"k": 4}, [], {"k": ({bursts[5]}, set(bursts[:5]))}, amounts, {"a": b"alerts"}))
+        added = store.add([arrival("a", 0)], ["k"])
+        assert (added.nearby["k"][1], added.amounts) == (bursts[2:5], {"k": b"".join(records)})
+        assert added.raised == {"a": b"alerts"}
+
+
+class TestSqlite:
+    def test_it_stands_at_the_last_commit(self, tmp_path):
+        database = Database(tmp_path / "db")
+        store = SqliteRecent(database, 3, IDLE, clock=lambda: 0)
+        store.add([arrival("a", 1), arrival("b", 2)], [])
+        database.commit()
+        store.save(Changes({"k": 2}, [("k", "b", 2, 2, b"verdict")]))
+        put(store, arrival("c", 3), arrival("d", 4))
+        database.commit()
+        put(store, arrival("e", 5))
+        database.close()
+        database = Database(tmp_path / "db")
+        store = SqliteRecent(database, 3, IDLE, clock=lambda: 0)
+        assert (held(store, "b"), store.add([arrival("b", 0)], []).known) == ("bcd", {0: (2, b"verdict")})
+        database.close()
+
+    def test_idle_keys_expire_and_their_rows_go(self, tmp_path):
+        database, now = Database(tmp_path / "db"), 0
+        store = SqliteRecent(database, 3, IDLE, clock=lambda: now)
+        put(store, arrival("a", 1), arrival("a", 1, "other"))
+        database.commit()
+        now += IDLE - 1
+        assert held(store, "b") == "ba"
+        database.commit()
+        now += IDLE
+        assert held(store, "c") == "c"
+        now += 3_600_000
+        database.commit()
+        assert database.connection.execute("SELECT * FROM recent_entries").fetchall() == []
+        database.close()
+
+    def test_a_temporary_database_is_written_only_when_the_cache_is_full(self):
+        database = Database()
+        store = SqliteRecent(database, 3, IDLE, cache_bytes=20_000)
+        rows = []
+        for number in range(100):
+            put(store, arrival("a", 1, str(number)))
+            database.commit()
+            rows.append(database.connection.execute("SELECT count(*) FROM recent_keys").fetchone()[0])
+        assert (rows[10], rows[-1] > 80) == (0, True)
+        assert len(store.add([arrival("a", 1, str(number)) for number in range(100)], []).known) == 100
+        database.close()
+
+    def test_verdicts_leave_a_full_cache_before_keys_do_and_still_answer_repeats(self):
+        database, statements = Database(), []
+        database.connection.set_trace_callback(statements.append)
+        store = SqliteRecent(database, 3, IDLE, cache_bytes=60_000)
+        verdicts = {(name, str(time)): name.encode() * 5000 + b"%d" % time for time in range(5) for name in "abcdefgh"}
+        for (name, payment), verdict in verdicts.items():
+            (position,) = store.add([arrival(payment, int(payment), name)], []).positions
+            store.save(Changes({name: position}, [(name, payment, int(payment), position, verdict)]))
+        kept = [(name, payment) for name, payment in verdicts if payment >= "2"]
+        known = store.add([arrival(payment, 0, name) for name, payment in kept], []).known
+        assert [verdict for _, verdict in known.values()] == [verdicts[each] for each in kept]
+        assert any(statement.startswith("SELECT verdict") for statement in statements)
+        assert not any(statement.startswith("SELECT entry") for statement in statements), "a key was read back"
+        database.close()
+
+
+@pytest.mark.servers
+class TestRedis:
+    def test_keys_have_a_version_and_expire_and_sets_are_scored_by_time(self, redis_url):
+        store = RedisRecent(redis_url, 3, IDLE)
+        store.add([arrival(name, time) for time, name in enumerate("abcd")], [])
+        store.save(
+            Changes({"k": 4}, [], {"k": (set(), {Burst(0, "i", "r", 0, 0, 1)})}, [("k", bytes(16))], {"a": b"x"})
+        )
+        with Redis.from_url(redis_url) as client:
+            keys = client.keys()
+            assert [key.startswith(b"fraudbeam:recent:v1:") and 0 < client.pttl(key) <= IDLE for key in keys] == [
+                True
+            ] * 5
+            assert [score for _, score in client.zrange("fraudbeam:recent:v1:entries:k", 0, -1, withscores=True)] == [
+                1,
+                2,
+                3,
+            ]
+        store.close()
+
+    def test_workers_at_once_each_get_their_own_position(self, redis_url):
+        store = RedisRecent(redis_url, 100, IDLE)
+        with ThreadPoolExecutor(4) as pool:
+            results = list(pool.map(lambda number: store.add([arrival(str(number), 0)], []), range(40)))
+        assert sorted((added.positions[0], len(added.nearby["k"][0])) for added in results) == [
+            (n, n) for n in range(1, 41)
+        ]
+        store.close()
+
+    def test_it_is_unavailable_while_down_and_carries_on_after_a_restart(self, tmp_path):
+        with RedisServer(tmp_path) as server:
+            store = RedisRecent(server.url, 3, IDLE)
+            put(store, arrival("a", 1))
+            server.kill()
+            with pytest.raises(Unavailable, match=f"Redis at {server.address} does not answer"):
+                put(store, arrival("b", 2))
+            server.start()
+            assert held(store, "b") == "ba"
+            store.close()
+
+    def test_passwords_and_refusals(self, tmp_path):
+        with RedisServer(tmp_path / "redis") as server, Redis.from_url(server.url) as admin:
+            admin.config_set("requirepass", "hunter/2")
+            for url in (f"redis://:hunter3@{server.address}", f"redis://x:hunter3@{server.address}", server.url):
+                with pytest.raises(UsageError, match="refused the user or password") as caught:
+                    RedisRecent(url, 3, IDLE)
+                assert "hunter" not in str(caught.value)
+            with pytest.raises(UsageError, match="DB index"):
+                RedisRecent(f"redis://:hunter%2F2@{server.address}/99", 3, IDLE)
+            (tmp_path / "url").write_text(f"redis://:hunter%2F2@{server.address}/1\n")
+            store = RedisRecent(f"file:{tmp_path / 'url'}", 3, IDLE)
+            assert held(store, "a") == "a"
+            admin.config_set("maxmemory", 1)
+            with pytest.raises(Unavailable, match="maxmemory"):
+                put(store, arrival("a", 1, "new"))
+            store.close()
+
+    @pytest.mark.parametrize(
+        "url",
+        ["hunter2@{}", "http://:hunter2@{}", "redis://:hunter/2@{}", "redis://{}/x", "redis://{}?hunter=2", "redis://"],
+    )
+    def test_a_wrong_url_is_not_shown(self, url):
+        with pytest.raises(UsageError, match="is not a URL like") as caught:
+            RedisRecent(url.format(f"127.0.0.1:{free_port()}"), 3, IDLE)
+        assert "hunter" not in str(caught.value)

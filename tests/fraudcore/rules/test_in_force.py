@@ -1,0 +1,101 @@
+"""The rules file: its errors, and edits while running."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from fraudcore.errors import UsageError
+from fraudcore.rules import RuleSettings, check_rules, open_watcher
+from fraudcore.rules.file import parse_rules
+from fraudcore.rules.in_force import RulesInForce
+from fraudcore.rules.rule import DEFAULT_RULES
+from fraudcore.rules.watcher import RuleWatcher
+from tests.support.rules import Worker, alerted, pay, rule, series
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[[rule]]\nname = = 1", "not valid TOML: Invalid value (at line 2, column 8)"),
+        ("", "there is no [[rule]] in it"),
+        ("[[rules]]", '"rules" is outside any rule'),
+        ("[rule]", "in double brackets"),
+        ("[[rule]]", "rule 1: name is missing"),
+        (rule(name="a b", at_least=2), 'rule 1: name "a b"'),
+        (rule(at_least=2) * 2, "rule 2 (r): an earlier rule has this name"),
+        (rule(atleast=2), 'rule 1 (r): there is no setting "atleast"'),
+        (rule(window="hopping", at_least=2), 'window "hopping": use one of tumbling, sliding, session'),
+        (rule(size=60, at_least=2), 'size must be text in quotes; for example, size = "60s"'),
+        (rule(size="0s", at_least=2), 'size "0s": use a number above 0 and a unit'),
+        (rule(size="31d", at_least=2), "raise --recent-idle"),
+        (rule(gap="1s", at_least=2), "a tumbling window has a size, not a gap"),
+        (rule(), "give either at_least or more_than"),
+        (rule(at_least=2, more_than=1), "give either at_least or more_than"),
+        (rule(at_least=0), "at_least must be a whole number, 1 or more"),
+        (rule(more_than=1.5), "more_than must be a whole number, 0 or more"),
+        (rule(more_than=100), "it needs 101 payments, and 100 are kept for a key; raise --recent-count"),
+        (rule(measure="sum", more_than=float("nan")), "more_than must be a number above 0"),
+        (rule(measure="sum", field="fee", more_than=1), 'field goes only with measure = "distinct"'),
+        (rule(measure="distinct", at_least=2), "field is missing"),
+        (rule(key="a..b", at_least=2), 'key "a..b"'),
+        (rule(key="score", at_least=2), "is a result of scoring"),
+        ("\udce9", "byte 1 is not UTF-8"),
+        (None, "the rules can't be read: No such file or directory"),
+    ],
+)
+def test_a_mistake_names_the_file_the_rule_and_the_cause(tmp_path, text, message):
+    path = tmp_path / "rules.toml"
+    if text is not None:
+        path.write_text(text, errors="surrogateescape")
+    with pytest.raises(UsageError, match=f"^{re.escape(str(path))}: .*{re.escape(message)}"):
+        check_rules(RuleSettings(str(path)))
+
+
+def test_the_manuals_examples_are_valid_and_the_first_is_what_is_built_in():
+    page = (Path(__file__).parents[3] / "docs/rules.md").read_text()
+    examples = [parse_rules(text, RuleSettings()) for text in re.findall(r"```toml\n(.*?)```", page, re.DOTALL)]
+    assert examples[0] == DEFAULT_RULES
+    assert all(examples)
+
+
+def test_there_is_no_watcher_with_no_rules_or_no_store():
+    assert open_watcher(RuleSettings("none"), redis_url="never used") is None
+    assert open_watcher(RuleSettings()) is None
+
+
+def test_the_built_in_rules_need_enough_kept():
+    with pytest.raises(UsageError, match="--recent-count 5: the built-in rules need 6 or more"):
+        check_rules(RuleSettings(kept=5))
+
+
+def test_a_broken_edit_is_logged_once_and_leaves_the_old_rules(tmp_path, caplog):
+    path = tmp_path / "rules.toml"
+    path.write_text(rule("old", at_least=2))
+    source = RulesInForce(RuleSettings(str(path)))
+    old = source.rules(0)
+    path.write_text(rule("new"))
+    assert source.rules(1) is source.rules(2) is old
+    path.unlink()
+    assert source.rules(3) is source.rules(4) is old
+    assert [record.levelname for record in caplog.records] == ["WARNING"] * 2
+    assert "rule 1 (new): give either" in caplog.text
+    path.write_text(rule("new", at_least=2))
+    assert source.rules(4.9) is old
+    assert [each.name for each in source.rules(5)] == ["new"]
+
+
+def test_a_new_rule_sees_earlier_payments_only_on_keys_and_fields_that_were_kept(stores, tmp_path):
+    path, now = tmp_path / "rules.toml", 0
+    path.write_text("rule = []")
+    worker = Worker(RuleWatcher(RulesInForce(RuleSettings(str(path))), stores.store(), 0.8, lambda: now))
+    assert alerted(worker.score([pay(n, n, card="c", dstAccount="shop", ip=n) for n in range(3)])) == []
+    path.write_text(
+        rule("count", "card", at_least=4)
+        + rule("sum", measure="sum", at_least=40)
+        + rule("other-key", "dstAccount", at_least=2)
+        + rule("other-field", measure="distinct", field="ip", at_least=2)
+    )
+    now = 1
+    [scored] = worker.score(series([3], first=3, card="c", ip=3))
+    assert [alert["rule"] for alert in scored["alerts"]] == ["count", "sum"]
