@@ -9,6 +9,9 @@ from fraudcore.limits import MAX_AMOUNT, MAX_KEY_LENGTH
 from fraudcore.records import Fields
 from fraudcore.times import format_time, parse_time
 
+NO_TIME = 2**62
+"""A `time_step` that is too coarse for any window."""
+
 _NUMBER = re.compile(r"\s*[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?\s*")
 _COUNTRY = re.compile(r"[A-Z]{2,3}")
 _JSON_TYPES = {bool: "true or false", list: "a list", dict: "an object", float: "a fraction or too large a number"}
@@ -23,6 +26,7 @@ class Payment:
     """What identifies the payment: see `payment_key`."""
     src: str
     dst: str
+    """Empty if the payment has no payee."""
     country: str | None
     """The destination's."""
     amount: float
@@ -37,11 +41,18 @@ class Payment:
     """The fields that hold an IBAN with a wrong checksum."""
     score: float = 0.0
     flagged: bool = False
+    decision: str = "approve"
+    time_step: int = 1
+    """How coarse its time is, in milliseconds: a day for a date alone, and `NO_TIME` if a file gave none."""
+    repeat: bool = False
+    """It was scored before, unchanged, and has that answer again."""
+    conflict: bool = False
+    """Its id was seen with another amount, destination or card."""
 
     @property
     def spent(self) -> bool:
-        """Whether money left the account. Refunds and rejected payments never join history."""
-        return self.accepted and self.amount >= 0
+        """Whether money left the account. Refunds, card checks of 0 and rejected payments never join history."""
+        return self.accepted and self.amount > 0
 
 
 def payment_key(src: str, id_text: str) -> str:
