@@ -1,14 +1,16 @@
-"""Who may call: the API key, the console's session, and the checks that keep other web sites out."""
+"""Who may call: keys and their roles, the console's session, and the checks that keep other web sites out."""
 
 import hashlib
 import hmac
 import ipaddress
 from collections.abc import Mapping
 
-from fastapi import Response
+from fastapi import HTTPException, Request, Response
 from starlette.requests import cookie_parser
 
 from fraudbeam.service.problems import problem
+from fraudbeam.service.users import ANONYMOUS_NAME, API_KEY_NAME, ROLES, User, UsersFile, hash_of, proof_of
+from fraudcore.times import now
 
 COOKIE = "fraudbeam_session"
 SESSION_SECONDS = 12 * 3600
@@ -17,14 +19,36 @@ PAGES = ("/", "/docs")
 
 Headers = Mapping[bytes, bytes]
 
+_SCORERS = frozenset({"scorer", "admin"})
+_READERS = frozenset({"viewer", "analyst", "admin"})
+_REVIEWERS = frozenset({"analyst", "admin"})
+_KEY_HOLDER = User(API_KEY_NAME, "admin")
+_ANYONE = User(ANONYMOUS_NAME, "admin")
+
+
+def roles_for(method: str, path: str) -> frozenset[str]:
+    """Who may make a request. A new kind of change is the admin's until it is named here."""
+    if method == "POST" and path == "/v1/score":
+        return _SCORERS
+    if method in ("GET", "HEAD") or path.startswith("/console/"):
+        return _READERS
+    if path == "/v1/labels" or path.startswith(("/v1/cases/", "/v1/lists/")):
+        return _REVIEWERS
+    return frozenset({"admin"})
+
 
 class Access:
-    def __init__(self, key: str | None) -> None:
+    def __init__(self, key: str | None, users: UsersFile | None = None) -> None:
         self._digest = None if key is None else hashlib.sha256(key.encode()).digest()
+        self._users = users
 
     @property
     def needs_key(self) -> bool:
-        return self._digest is not None
+        return self._digest is not None or self._users is not None
+
+    def users(self) -> dict[str, User]:
+        """By their hash."""
+        return self._users.by_hash() if self._users else {}
 
     def refusal(self, method: str, path: str, headers: Headers, now: int) -> Response | None:
         """Why this request may not go on, if it may not."""
@@ -36,31 +60,66 @@ class Access:
         # The sign-in page needs its style and script, which are the same for everyone.
         if not self.needs_key or path in HEALTH or path.startswith("/static/"):
             return None
-        if self.has_key(headers) or self._has_session(headers, now):
-            return None
-        return unauthorized()
+        caller = self.caller(headers, now)
+        if caller is None:
+            return unauthorized()
+        if caller.role not in (roles := roles_for(method, path)):
+            needed = " or ".join(role for role in ROLES if role in roles)
+            return problem(403, f"this needs the role {needed}, and yours is {caller.role}", "Authorization")
+        return None
+
+    def caller(self, headers: Headers, now: int) -> User | None:
+        if not self.needs_key:
+            return _ANYONE
+        return self._key_holder(headers) or self._session_holder(headers, now)
 
     def has_key(self, headers: Headers) -> bool:
-        scheme, _, given = headers.get(b"authorization", b"").partition(b" ")
+        return self._key_holder(headers) is not None
+
+    def session(self, now: int, headers: Headers | None = None) -> str:
+        """A token for the user whose key `headers` hold, else for the API key. Any worker can check it."""
+        expiry, proof = str(now // 1000 + SESSION_SECONDS), proof_of(_bearer(headers or {}))
+        user = self.users().get(hash_of(proof))
+        if user:
+            return f"{_signed(expiry, user.signer.encode())}.{proof}"
+        return _signed(expiry, self._digest) if self._digest else ""
+
+    def _key_holder(self, headers: Headers) -> User | None:
+        key = _bearer(headers)
         # Digests, so that the time taken does not give the key's length away either.
-        matches = hmac.compare_digest(hashlib.sha256(given.strip()).digest(), self._digest or b"")
-        return matches and scheme.lower() == b"bearer"
+        if self._digest and hmac.compare_digest(hashlib.sha256(key).digest(), self._digest):
+            return _KEY_HOLDER
+        return self.users().get(hash_of(proof_of(key))) if key else None
 
-    def session(self, now: int) -> str:
-        """A token that every worker can check, and that does not hold the key."""
-        return self._signed(str(now // 1000 + SESSION_SECONDS))
-
-    def _has_session(self, headers: Headers, now: int) -> bool:
+    def _session_holder(self, headers: Headers, now: int) -> User | None:
         token = cookie_parser(headers.get(b"cookie", b"").decode("latin-1")).get(COOKIE, "")
-        expiry = token.partition(".")[0]
-        return hmac.compare_digest(token.encode(), self._signed(expiry).encode()) and now < int(expiry) * 1000
+        expiry, signature, proof = [*token.split(".", 2), "", ""][:3]
+        user = self.users().get(hash_of(proof)) if proof else _KEY_HOLDER
+        signer = user and (user.signer.encode() if proof else self._digest)
+        if not signer or not hmac.compare_digest(f"{expiry}.{signature}".encode(), _signed(expiry, signer).encode()):
+            return None
+        return user if now < int(expiry) * 1000 else None
 
-    def _signed(self, expiry: str) -> str:
-        return f"{expiry}.{hmac.digest(self._digest or b'', f'session 1 {expiry}'.encode(), 'sha256').hex()}"
+
+def caller_of(request: Request) -> User:
+    """Who made a request that the gate has let in."""
+    access: Access = request.app.state.access
+    if caller := access.caller(dict(request.scope["headers"]), now()):
+        return caller
+    raise HTTPException(401, "this user has been removed", {"WWW-Authenticate": "Bearer"})
+
+
+def _bearer(headers: Headers) -> bytes:
+    scheme, _, given = headers.get(b"authorization", b"").partition(b" ")
+    return given.strip() if scheme.lower() == b"bearer" else b""
+
+
+def _signed(expiry: str, signer: bytes) -> str:
+    return f"{expiry}.{hmac.digest(signer, f'session 1 {expiry}'.encode(), 'sha256').hex()}"
 
 
 def unauthorized() -> Response:
-    detail = "send the API key as `Authorization: Bearer KEY`"
+    detail = "send your key or the API key as `Authorization: Bearer KEY`"
     return problem(401, detail, "Authorization", {"WWW-Authenticate": "Bearer"})
 
 

@@ -22,6 +22,7 @@ from fraudbeam.service.gate import Gate
 from fraudbeam.service.problems import answer_errors
 from fraudbeam.service.queries import add_queries, as_json
 from fraudbeam.service.settings import ListenSettings
+from fraudbeam.service.users import UsersFile
 from fraudcore.flags import reveal
 from fraudcore.times import now
 
@@ -41,7 +42,8 @@ def create_app(
             task.cancel()
         await asyncio.to_thread(backend.close)
 
-    access = Access(None if listen.api_key is None else reveal(listen.api_key))
+    key = None if listen.api_key is None else reveal(listen.api_key)
+    access = Access(key, None if listen.users is None else UsersFile(listen.users))
     app = FastAPI(
         title="fraudbeam",
         version=version("fraudbeam"),
@@ -54,6 +56,7 @@ def create_app(
         # Its traces and logs would hold each URL, and so any card number in a query.
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
+    app.state.access = access
     _add_scoring(app, backend)
     _add_health(app, backend)
     add_queries(app, backend)

@@ -47,11 +47,11 @@ def add_console(app: FastAPI, backend: Backend, access: Access) -> None:
     @app.post("/console/session", include_in_schema=False)
     async def sign_in(request: Request) -> Response:
         # A session must not be able to renew itself.
-        if not access.has_key(dict(request.scope["headers"])):
+        if not access.has_key(headers := dict(request.scope["headers"])):
             return unauthorized()
         response = Response(status_code=204)
         secure = request.headers.get("origin", request.url.scheme).startswith("https")
-        response.set_cookie(COOKIE, access.session(now()), SESSION_SECONDS, secure=secure, httponly=True)
+        response.set_cookie(COOKIE, access.session(now(), headers), SESSION_SECONDS, secure=secure, httponly=True)
         return response
 
     @app.delete("/console/session", include_in_schema=False)

@@ -10,6 +10,7 @@ import tempfile
 import threading
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import uvicorn
 from fastapi import FastAPI
@@ -19,6 +20,7 @@ from uvicorn.supervisors import Multiprocess
 from fraudbeam.service.access import is_loopback
 from fraudbeam.service.metrics import SHARED_FOLDER
 from fraudbeam.service.settings import ListenSettings
+from fraudbeam.service.users import read_users
 from fraudcore.entry import configure_logging
 from fraudcore.errors import FraudbeamError, UsageError
 from fraudcore.flags import reveal
@@ -32,10 +34,12 @@ _HUNG_SECONDS = 60
 
 
 def bind(settings: ListenSettings) -> socket.socket:
-    if settings.api_key is None and not is_loopback(settings.host):
+    if settings.users is not None:
+        read_users(Path(settings.users))
+    elif settings.api_key is None and not is_loopback(settings.host):
         raise UsageError(
             f'--host "{settings.host}" can be reached from other machines, which needs an API key; '
-            "set FRAUDBEAM_API_KEY (`openssl rand -hex 32` makes one)"
+            "set FRAUDBEAM_API_KEY (`openssl rand -hex 32` makes one), or pass --users FILE"
         )
     if settings.api_key is not None:
         key = reveal(settings.api_key)

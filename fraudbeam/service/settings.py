@@ -18,10 +18,11 @@ def _megabytes(text: str) -> int:
 class ListenSettings:
     """Where to listen."""
 
-    host: str = setting("127.0.0.1", "--host", "the address (127.0.0.1); any but loopback needs an API key")
+    host: str = setting("127.0.0.1", "--host", "the address (127.0.0.1); any but loopback needs an API key or --users")
     port: int = setting(8000, "--port", "the port (8000); 0 is any free one", port)
     api_key: str | None = setting(None, "--api-key", "the key that callers must send, or file:PATH", secret=True)
     access_log: bool = setting(False, "--access-log", "log each request's route, status and time", boolean)
+    users: str | None = setting(None, "--users", "the file of users and roles that `fraudbeam user` keeps")
 
 
 @dataclass(frozen=True)
