@@ -28,7 +28,10 @@ class Layout:
         self.names = frozenset(field["name"] for field in fields)
         self._rest: str = rest["name"]
         self._required = {field["name"]: field["type"] for field in fields if "default" not in field}
+        # Text that was once required can't become null, or readers of the earlier schema would fail on it.
+        self._empty_for_none = [field["name"] for field in fields if field.get("default") == ""]
         self._nested: dict[str, Layout] = {}
+        self._records: dict[str, Layout] = {}
         self._fits = {field["name"]: self._fitter(field["name"], field["type"]) for field in fields}
 
     def pack(self, fields: Fields) -> Fields:
@@ -45,6 +48,9 @@ class Layout:
         for name, kind in self._required.items():
             if name not in record:
                 record[name] = number_in(fields, name) if kind == "double" else key_text(fields.get(name), name)
+        for name in self._empty_for_none:
+            if name in rest:
+                record[name] = key_text(fields[name], name)
         return record
 
     def unpack(self, record: Fields) -> Fields:
@@ -54,20 +60,26 @@ class Layout:
             if type(items := fields.get(name)) is list:
                 fields[name] = [layout.unpack(item) if type(item) is dict else item for item in items]
         if type(fields.get(self._rest)) is dict:
+            for name in self._empty_for_none:
+                if fields.get(name) == "":
+                    del fields[name]
             fields.update({name: _unboxed(value) for name, value in fields.pop(self._rest).items()})
         return fields
 
     def _fitter(self, name: str, kind: Any) -> Callable[[Any], Any]:
         if type(kind) is list:
             return self._fitter(name, kind[1]) if kind[0] == "null" else _id
+        if type(kind) is str and kind in self._records:
+            self._nested[name] = self._records[kind]
+            return self._nested[name]._pack_item
         if type(kind) is str:
             return _double if kind == "double" else lambda value: _of_type(value, _PYTHON_TYPES[kind])
         if kind["type"] == "array":
             fit = self._fitter(name, kind["items"])
             return lambda items: [fit(item) for item in _of_type(items, list)]
         if kind["type"] == "record":
-            self._nested[name] = Layout(kind)
-            return self._nested[name]._pack_item
+            self._records[kind["name"]] = Layout(kind)
+            return self._fitter(name, kind["name"])
         return _time
 
     def _pack_item(self, value: object) -> Fields:
