@@ -1,4 +1,4 @@
-"""One Kafka node that is both broker and controller, and MirrorMaker 2."""
+"""Kafka nodes that are both broker and controller, and MirrorMaker 2."""
 
 import subprocess
 import uuid
@@ -36,16 +36,28 @@ class KafkaServer(Server):
         super().__init__(folder, port, light=light)
         self.properties = dict(properties or {})
         self.listeners = dict(listeners or {})
+        self._nodes = [self]
+        self._cluster_id = uuid.uuid4().hex[:21] + "A"  # 16 bytes in base 64, with no dash to be taken for a flag
+
+    @classmethod
+    def cluster(
+        cls, folder: Path, count: int = 3, *, properties: Mapping[str, object] | None = None
+    ) -> list["KafkaServer"]:
+        """Small nodes that keep a copy each. None is ready without a majority, so use `start_together` at first."""
+        nodes = [cls(folder / f"node-{number}", light=True, properties=properties) for number in range(1, count + 1)]
+        for node in nodes:
+            node._nodes, node._cluster_id = nodes, nodes[0]._cluster_id
+        return nodes
 
     @property
     def settings(self) -> KafkaSettings:
-        return KafkaSettings(servers=self.address)
+        return KafkaSettings(servers=",".join(node.address for node in self._nodes))
 
     def exports(self) -> dict[str, str]:
-        return {"FRAUDBEAM_KAFKA": self.address}
+        return {"FRAUDBEAM_KAFKA": self.settings.servers}
 
     def _prepare(self) -> dict[str, Launch]:
-        jvm = java("1g", self.light)
+        jvm = java("1g" if len(self._nodes) == 1 else "384m", self.light)
         classes = ["-cp", f"{jars(self.name, f'org.apache.kafka:kafka_2.13:{_VERSION}', _LOGGER)}/*"]
         listeners = {"PLAINTEXT": self.port, **self.listeners, "CONTROLLER": self._port("controller")}
         write_properties(self.folder / "server.properties", self._defaults(listeners) | self.properties)
@@ -55,10 +67,12 @@ class KafkaServer(Server):
         return {self.name: Launch(command, "Kafka Server started", ["main", "controller"])}
 
     def _defaults(self, listeners: Mapping[str, int]) -> dict[str, object]:
+        voters = [f"{number}@{HOST}:{node._port('controller')}" for number, node in enumerate(self._nodes, 1)]
+        copies = min(len(self._nodes), 3)
         return {
             "process.roles": "broker,controller",
-            "node.id": 1,
-            "controller.quorum.voters": f"1@{HOST}:{listeners['CONTROLLER']}",
+            "node.id": self._nodes.index(self) + 1,
+            "controller.quorum.voters": ",".join(voters),
             "controller.listener.names": "CONTROLLER",
             "listeners": ",".join(f"{name}://{HOST}:{port}" for name, port in listeners.items()),
             "listener.security.protocol.map": ",".join(
@@ -66,10 +80,12 @@ class KafkaServer(Server):
             ),
             "log.dirs": self.folder / "data",
             "auto.create.topics.enable": "false",  # a mistyped name should be an error, as on most clusters
-            "offsets.topic.replication.factor": 1,
+            "default.replication.factor": copies,
+            "min.insync.replicas": copies // 2 + 1,
+            "offsets.topic.replication.factor": copies,
             "offsets.topic.num.partitions": 2,
-            "transaction.state.log.replication.factor": 1,
-            "transaction.state.log.min.isr": 1,
+            "transaction.state.log.replication.factor": copies,
+            "transaction.state.log.min.isr": copies // 2 + 1,
             "transaction.state.log.num.partitions": 2,
             "group.initial.rebalance.delay.ms": 0,
             "group.min.session.timeout.ms": 1000,
@@ -77,8 +93,7 @@ class KafkaServer(Server):
         }
 
     def _format(self, jvm: list[str]) -> None:
-        cluster_id = uuid.uuid4().hex[:21] + "A"  # 16 bytes in base 64, with no dash to be taken for a flag
-        command = [*jvm, "kafka.tools.StorageTool", "format", "-t", cluster_id, "-c", "server.properties"]
+        command = [*jvm, "kafka.tools.StorageTool", "format", "-t", self._cluster_id, "-c", "server.properties"]
         done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True)
         if done.returncode:
             raise FraudbeamError(f"kafka could not format {self.folder}:\n{tail(done.stdout + done.stderr)}")
