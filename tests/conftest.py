@@ -13,6 +13,7 @@ from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
 from fraudbeam.stack import CassandraServer, FlinkServer, KafkaServer, RedisServer, RegistryServer
+from fraudbeam.stack.redis import RedisClusterServer
 from fraudcore.settings import CassandraSettings, KafkaSettings, Topics
 
 hypothesis_settings.register_profile(
@@ -122,3 +123,19 @@ def redis_url(redis_server) -> str:
     with Redis.from_url(redis_server.url) as client:
         client.flushall()
     return redis_server.url
+
+
+@pytest.fixture(scope="session")
+def redis_cluster(tmp_path_factory) -> Iterator[RedisClusterServer]:
+    yield from _serve(RedisClusterServer, tmp_path_factory)
+
+
+@pytest.fixture
+def redis_cluster_url(redis_cluster) -> str:
+    """An empty cluster of three."""
+    from redis import Redis
+
+    for port in redis_cluster.node_ports:
+        with Redis("127.0.0.1", port, protocol=2) as client:
+            client.flushall()
+    return redis_cluster.url

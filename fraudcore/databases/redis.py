@@ -1,74 +1,141 @@
 """A connection to Redis that runs scripts, with errors that say what to do and never show the URL's password."""
 
-from collections.abc import Iterator, Sequence
+import re
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from hashlib import sha1
-from typing import Any
-from urllib.parse import urlsplit
+from itertools import count
+from typing import Any, TypeVar
 
-import hiredis
 import redis
-from redis.backoff import NoBackoff
-from redis.retry import Retry
+from redis.crc import key_slot
 
+from fraudcore.databases.redis_address import Address
 from fraudcore.errors import FraudbeamError, Unavailable, UsageError
-from fraudcore.flags import reveal
 
-_TIMEOUT_SECONDS = 5.0
-_WRONG_URL = (
-    "--redis or FRAUDBEAM_REDIS is not a URL like redis://[[USER]:PASSWORD@]HOST[:PORT][/DATABASE], or rediss://… "
-    "for TLS; in a password, write / as %2F, ? as %3F and # as %23"
-)
+T = TypeVar("T")
+Call = tuple[Sequence[str], Sequence[Any]]
+"""The keys that one run of a script touches, and its arguments."""
+
+_PROBE = "redis.call('SET', KEYS[1], '') redis.call('DEL', KEYS[1])"
+_NEVER_PASSES = re.compile(r"CROSSSLOT|same (key )?slot|unknown command|undeclared key|non local key", re.IGNORECASE)
 
 
-class _Packer:
-    """The library's own looks at each argument in Python first, which takes longer than all the rest."""
+def tagged(prefix: str, name: str) -> str:
+    """A key that a cluster keeps on one node with all others of the same `name`.
 
-    def pack(self, command: str, *arguments: Any) -> list[bytes]:
-        words: Any = (*command.split(), *arguments)
-        return [hiredis.pack_command(words)]
+    >>> tagged("recent:", "alice")
+    'recent:{:alice}'
+    """
+    # The colon is for a name that starts with a brace: a cluster ignores an empty tag.
+    return f"{prefix}{{:{name}}}"
 
 
 class RedisClient:
-    """It connects on first use, and may be shared between threads. Every script must be harmless to repeat."""
+    """One server, a cluster, or the primary that Sentinel names. It connects on first use.
+
+    It may be shared between threads. Every script must be harmless to repeat.
+    """
 
     def __init__(self, url: str) -> None:
-        url = reveal(url)
-        # The library's errors may quote parts of the URL, so they are dropped.
-        try:
-            parts = urlsplit(url)
-            if parts.scheme != "unix" and not _well_formed(parts.hostname, parts.path, parts.query + parts.fragment):
-                raise ValueError
-            self._name = f"Redis at {parts.path if parts.scheme == 'unix' else parts.netloc.rpartition('@')[2]}"
-            self._client = redis.Redis.from_url(
-                url,
-                protocol=2,
-                command_packer=_Packer(),
-                socket_timeout=_TIMEOUT_SECONDS,
-                socket_connect_timeout=_TIMEOUT_SECONDS,
-                # Once more, for a pooled connection that a restart has closed. Longer waits are the caller's.
-                retry=Retry(NoBackoff(), 1, (redis.ConnectionError,)),
-            )
-            # An unknown option after "?" shows only when a connection is built.
-            pool = self._client.connection_pool
-            pool.connection_class(**pool.connection_kwargs)
-        except (ValueError, TypeError, redis.RedisError):
-            raise UsageError(_WRONG_URL) from None
+        self._address = Address(url)
+        self._name = self._address.name
+        self._server = self._address.server()
+        self._cluster: Any = None
+        self._asked = False
+        self._asking = threading.Lock()
 
-    def run(self, script: str, arguments: Sequence[Any]) -> Any:
+    @property
+    def clustered(self) -> bool:
+        """Whether the server says that it is a node of a cluster."""
+        if not self._asked:
+            with self._asking, self._explained():
+                if not self._asked and (self._address.has_several_nodes or _is_node(self._server)):
+                    self._cluster = self._address.cluster()
+                self._asked = True
+        return self._cluster is not None
+
+    def together(self, keys: Sequence[str]) -> list[Sequence[int]]:
+        """The indexes of `keys`, in groups that one run of a script may touch. On one server that is all of them."""
+        if not self.clustered:
+            return [range(len(keys))] if keys else []
+        groups: dict[int, list[int]] = {}
+        for index, key in enumerate(keys):
+            groups.setdefault(key_slot(key.encode()), []).append(index)
+        return list(groups.values())
+
+    def run(self, script: str, arguments: Sequence[Any], keys: Sequence[str] = ()) -> Any:
+        return self._on_primary(lambda client: _run(client, script, keys, arguments))
+
+    def run_all(self, script: str, calls: Sequence[Call]) -> list[Any]:
+        """Each call's result, in one round trip for each node. If this raises, any of them may have run."""
+        if len(calls) < 2:
+            return [self.run(script, arguments, keys) for keys, arguments in calls]
+        return self._on_primary(lambda client: self._pipelined(client, script, calls))
+
+    def command(self, *words: Any) -> Any:
+        """A plain command on one key."""
+        return self._on_primary(lambda client: client.execute_command(*words))
+
+    def scan(self, prefix: str) -> Iterator[str]:
+        """Every key that starts with `prefix`, on all nodes, at least once."""
+        client = self._cluster if self.clustered else self._server
         with self._explained():
-            try:
-                return self._client.evalsha(_digest(script), 0, *arguments)
-            except redis.exceptions.NoScriptError:
-                return self._client.eval(script, 0, *arguments)
+            for key in client.scan_iter(match=re.sub(r"([][*?\\])", r"\\\1", prefix) + "*", count=1000):
+                yield key.decode()
 
     def ping(self) -> None:
-        with self._explained():
-            self._client.ping()
+        """Raise `Unavailable` unless every node takes a write. A demoted or full server still answers PING."""
+        keys = {None: "fraudbeam:probe"}
+        if self.clustered:
+            with self._explained():
+                keys, nodes = {}, {node.name for node in self._cluster.get_primaries()}
+                for number in count():
+                    key = f"fraudbeam:probe:{number}"
+                    keys.setdefault(self._cluster.get_node_from_key(key).name, key)
+                    if len(keys) >= len(nodes) or number > 100 * len(nodes):  # a new node has no slots yet
+                        break
+        self.run_all(_PROBE, [([key], ()) for key in keys.values()])
 
     def close(self) -> None:
-        self._client.close()
+        self._server.connection_pool.disconnect()
+        if self._cluster is not None:
+            self._cluster.close()
+
+    def _on_primary(self, request: Callable[[Any], T]) -> T:
+        clustered = self.clustered
+        with self._explained():
+            if clustered:
+                return request(self._cluster)
+            try:
+                return request(self._server)
+            except redis.ResponseError as error:
+                if not _demoted(error):
+                    raise
+            # Its name, or Sentinel, may lead to the new primary by now, while open connections stay with the old.
+            self._server.connection_pool.disconnect(inuse_connections=False)
+            return request(self._server)
+
+    def _pipelined(self, client: Any, script: str, calls: Sequence[Call]) -> list[Any]:
+        # The library's own pipeline for clusters costs more for each call than the call does.
+        by_node: dict[Any, list[int]] = {}
+        for index, (keys, _) in enumerate(calls):
+            node = client if client is self._server else client.get_redis_connection(client.get_node_from_key(keys[0]))
+            by_node.setdefault(node, []).append(index)
+        results: dict[int, Any] = {}
+        for node, indexes in by_node.items():
+            pipeline = node.pipeline(transaction=False)
+            for keys, arguments in map(calls.__getitem__, indexes):
+                pipeline.evalsha(_digest(script), len(keys), *keys, *arguments)
+            try:
+                answers = pipeline.execute(raise_on_error=False)
+            except (redis.ConnectionError, redis.TimeoutError, redis.exceptions.ClusterDownError):
+                continue
+            results.update(pair for pair in zip(indexes, answers, strict=True) if not isinstance(pair[1], Exception))
+        # One at a time, the library follows a key that has moved and finds a node's successor.
+        return [results[n] if n in results else _run(client, script, *call) for n, call in enumerate(calls)]
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -78,19 +145,36 @@ class RedisClient:
             raise UsageError(f"{self._name} refused the user or password; check FRAUDBEAM_REDIS or --redis") from None
         except (redis.ConnectionError, redis.TimeoutError, redis.exceptions.InvalidResponse) as error:
             advice = "start one with `fraudbeam stack up` or set FRAUDBEAM_REDIS"
-            raise Unavailable(f"{self._name} does not answer ({str(error).rstrip('.')}); {advice}") from None
-        except redis.RedisError as error:
-            if isinstance(error, redis.exceptions.NoPermissionError) or "DB index" in str(error):
+            cause = str(error).partition(" : ")[0].rstrip(".")  # the rest lists each Sentinel's settings
+            raise Unavailable(f"{self._name} does not answer ({cause}); {advice}") from None
+        except (redis.RedisError, redis.exceptions.RedisClusterException) as error:
+            if isinstance(error, redis.exceptions.NoPermissionError) or re.search("DB index|SELECT is not", str(error)):
                 raise UsageError(f"{self._name}: {error}; check FRAUDBEAM_REDIS or --redis") from None
             if "WRONGTYPE" in str(error):
                 raise FraudbeamError(f"{self._name}: another program has written keys named fraudbeam:…") from None
-            # Out of memory, busy, or a replica during a failover: all pass.
+            if _NEVER_PASSES.search(str(error)):
+                raise FraudbeamError(f"{self._name} can't run our scripts: {error}; see docs/services.md") from None
+            # Out of memory, busy, a replica during a failover, or a slot on its way to another node: all pass.
             raise Unavailable(f"{self._name} refused the request: {error}") from None
 
 
-def _well_formed(host: str | None, path: str, rest: str) -> bool:
-    """The library would take a password's unescaped "/" for the end of the host, and a wrong database for 0."""
-    return bool(host) and "@" not in rest and (path.strip("/").isdecimal() or not path.strip("/"))
+def _run(client: Any, script: str, keys: Sequence[str], arguments: Sequence[Any]) -> Any:
+    try:
+        return client.evalsha(_digest(script), len(keys), *keys, *arguments)
+    except redis.exceptions.NoScriptError:
+        return client.eval(script, len(keys), *keys, *arguments)
+
+
+def _is_node(server: Any) -> bool:
+    try:
+        return bool(server.info("cluster").get("cluster_enabled"))
+    except redis.exceptions.NoPermissionError:
+        return False  # an ACL written for one server need not allow INFO
+
+
+def _demoted(error: Exception) -> bool:
+    # Before version 7, the error of a command comes wrapped in that of its script.
+    return isinstance(error, redis.ReadOnlyError) or "READONLY" in str(error)
 
 
 @cache
