@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from fraudcore.flags import boolean, duration, fraction, one_of, positive, setting
+from fraudcore.flags import boolean, duration, fraction, one_of, positive, repeatable, setting
 
 DAY_MILLIS = 86_400_000
 
@@ -58,14 +58,20 @@ class KafkaSettings:
     mechanism: str = setting(
         "PLAIN",
         "--kafka-sasl-mechanism",
-        "PLAIN (the default), SCRAM-SHA-256 or SCRAM-SHA-512",
-        one_of("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"),
+        "PLAIN (the default), SCRAM-SHA-256, SCRAM-SHA-512, OAUTHBEARER, AWS_MSK_IAM or GSSAPI",
+        one_of("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "AWS_MSK_IAM", "GSSAPI"),
     )
     username: str | None = setting(None, "--kafka-username", "turns SASL on")
     password: str = setting("", "--kafka-password", "SASL password, or file:PATH", secret=True)
     session_timeout: int = setting(
         10_000, "--kafka-session-timeout", "how long a silent worker keeps its partitions (10s)", duration
     )
+    token_url: str | None = setting(
+        None, "--kafka-token-url", "OAuth's token endpoint; the username and password are the client's"
+    )
+    token_scope: str | None = setting(None, "--kafka-token-scope", "the scope to ask that endpoint for")
+    sasl_extensions: tuple[str, ...] = repeatable("--kafka-sasl-extension", "NAME=VALUE, sent with an OAuth token", str)
+    kerberos_service: str = setting("kafka", "--kafka-kerberos-service", "the brokers' Kerberos service name (kafka)")
 
 
 @dataclass(frozen=True)
@@ -108,7 +114,9 @@ class CassandraSettings:
 class RedisSettings:
     """Redis."""
 
-    url: str | None = setting(None, "--redis", "a redis:// or rediss:// URL, or file:PATH", secret=True)
+    url: str | None = setting(
+        None, "--redis", "a redis://, rediss:// or redis+sentinel:// URL, or file:PATH", secret=True
+    )
 
 
 @dataclass(frozen=True)
