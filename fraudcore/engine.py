@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 from fraudcore.currency import Converter, CurrencySettings, open_converter
@@ -16,6 +16,8 @@ from fraudcore.intake.payments import PaymentIntake
 from fraudcore.labels import Label
 from fraudcore.ledger.sqlite import SqliteLedger
 from fraudcore.ledger.store import Ledger, LedgerSettings
+from fraudcore.lists import ListKeeper, Lists, ListSettings
+from fraudcore.lists.sqlite import SqliteLists
 from fraudcore.model import ModelSettings, Predictor, open_predictor
 from fraudcore.payments import Payment
 from fraudcore.records import Parsed, Records
@@ -34,6 +36,7 @@ class EngineSettings:
     model: ModelSettings = ModelSettings()
     currency: CurrencySettings = CurrencySettings()
     filter: FilterSettings = FilterSettings()
+    lists: ListSettings = ListSettings()
 
 
 class ConnectedScorer:
@@ -42,6 +45,7 @@ class ConnectedScorer:
     def __init__(self, settings: EngineSettings, servers: Servers) -> None:
         from fraudcore.databases.cassandra import Cassandra
         from fraudcore.history.cassandra import CassandraHistory
+        from fraudcore.lists.cassandra import CassandraLists
 
         with ExitStack() as held:
             watcher = open_watcher(settings.rules, redis_url=servers.redis.url, threshold=settings.score.threshold)
@@ -50,6 +54,9 @@ class ConnectedScorer:
             self.cassandra = held.enter_context(closing(Cassandra(servers.cassandra)))
             self.history = CassandraHistory(self.cassandra, servers.history)
             _require_base(self.history, settings.currency.base, f"keyspace {servers.cassandra.keyspace}")
+            list_store, content_filter = CassandraLists(self.cassandra), ContentFilter.keyed_if_set(settings.filter)
+            self.lists = held.enter_context(closing(Lists(list_store, content_filter, settings.lists, follow=True)))
+            self.list_keeper = ListKeeper(list_store, content_filter)
             scorer = Scorer(self.history, settings.score, watcher=watcher, predictor=predictor)
             self.score, self.in_parts = scorer.score, scorer.in_parts
             self.close = held.pop_all().close
@@ -66,6 +73,9 @@ class Engine:
     _held: ExitStack
     _database: Database | None = None
     _predictor: Predictor | None = None
+    _: KW_ONLY
+    lists: Lists
+    list_keeper: ListKeeper
 
     @classmethod
     def embedded(
@@ -83,6 +93,8 @@ class Engine:
             _require_base(history, settings.currency.base, database.name)
             content_filter = ContentFilter.keyed(settings.filter, database)
             intake = PaymentIntake(content_filter, open_converter(settings.currency, database=database))
+            list_store = SqliteLists(database)
+            lists, keeper = Lists(list_store, content_filter, settings.lists), ListKeeper(list_store, content_filter)
             watcher = open_watcher(settings.rules, database=database, threshold=settings.score.threshold)
             model = predictor(database) if predictor else open_predictor(settings.model, database=database)
             _close_with(held, intake, watcher, model)
@@ -90,7 +102,9 @@ class Engine:
             scorer = Scorer(history, settings.score, learner=learner, watcher=watcher, predictor=model)
             book = SqliteLedger(database) if ledger else None
             database.commit()
-            return cls(intake, history, book, scorer.score, held.pop_all(), database, model)
+            return cls(
+                intake, history, book, scorer.score, held.pop_all(), database, model, lists=lists, list_keeper=keeper
+            )
 
     @classmethod
     def connected(
@@ -110,7 +124,15 @@ class Engine:
             intake = PaymentIntake(content_filter, converter)
             held.callback(intake.close)
             scorer = held.enter_context(closing(ConnectedScorer(settings, servers)))
-            return cls(intake, scorer.history, CassandraLedger(scorer.cassandra, ledger), scorer.score, held.pop_all())
+            return cls(
+                intake,
+                scorer.history,
+                CassandraLedger(scorer.cassandra, ledger),
+                scorer.score,
+                held.pop_all(),
+                lists=scorer.lists,
+                list_keeper=scorer.list_keeper,
+            )
 
     @property
     def content_filter(self) -> ContentFilter:

@@ -84,6 +84,7 @@ class Topics:
     alerts: str = setting("alerts", "--alerts-topic", "alerts from rules", topic_name)
     rates: str = setting("exchange-rates", "--rates-topic", "exchange rates", topic_name)
     labels: str = setting("labels", "--labels-topic", "fraud labels", topic_name)
+    lists: str = setting("list-changes", "--lists-topic", "changes to lists, for other regions", topic_name)
 
 
 @dataclass(frozen=True)

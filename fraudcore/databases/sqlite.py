@@ -14,13 +14,17 @@ class Database:
     """All stores share one transaction, so after a crash they stand together at the last `commit`.
 
     With no path the database is a temporary file. One process uses a database at a time, from one thread at a
-    time, which lets the stores keep rows in memory. A `read_only` one may be opened beside it.
+    time, which lets the stores keep rows in memory. A `read_only` one may be opened beside it, and so may
+    one with `beside`, which writes only what no store keeps in memory, such as lists.
     """
 
-    def __init__(self, path: str | os.PathLike[str] | None = None, *, read_only: bool = False) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str] | None = None, *, read_only: bool = False, beside: bool = False
+    ) -> None:
         self.name = "the temporary database" if path is None else os.fspath(path)
         self.temporary = path is None
-        self._read_only = read_only
+        self.read_only = read_only
+        self._beside = beside
         self._flushes: list[Callable[[], None]] = []
         self._lock: sqlite3.Connection | None = None
         if read_only and not (path and Path(path).is_file()):
@@ -37,7 +41,7 @@ class Database:
             raise FraudbeamError(f"{self.name}: its {store} format is version {version}; upgrade fraudbeam to read it")
         if version == len(steps):
             return
-        if self._read_only:
+        if self.read_only:
             raise FraudbeamError(f"{self.name}: its {store} tables need an upgrade; `fraudbeam replay --db` does that")
         self.set(f"format.{store}", str(len(steps)))  # first, because it opens the transaction
         for step in steps[version:]:
@@ -75,13 +79,13 @@ class Database:
     def _open(self, path: str | os.PathLike[str] | None) -> sqlite3.Connection:
         connection = sqlite3.connect("" if path is None else Path(path).absolute(), check_same_thread=False)
         ours = connection.execute("PRAGMA application_id").fetchone()[0] == _APPLICATION_ID
-        if not ours and (self._read_only or connection.execute("SELECT 1 FROM sqlite_master").fetchone()):
+        if not ours and (self.read_only or connection.execute("SELECT 1 FROM sqlite_master").fetchone()):
             connection.close()
             raise FraudbeamError(f"{self.name}: this is not a fraudbeam database; name another file")
-        if self._read_only:
+        if self.read_only:
             connection.execute("PRAGMA query_only = ON")
             return connection
-        if path is not None:
+        if path is not None and not self._beside:
             self._lock = self._take_lock(Path(path))
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = NORMAL")

@@ -1,0 +1,53 @@
+"""Lists in the embedded database. `fraudbeam list` may write them while a service has the file open."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from fraudcore.databases.sqlite import Database
+from fraudcore.lists.entries import KEPT_AFTER_EXPIRY, Bucket, Entry, bucket_of
+
+_STEPS = [
+    [
+        "CREATE TABLE list_entries (list TEXT, bucket INTEGER, value TEXT, expires INTEGER NOT NULL, note TEXT,"
+        " author TEXT, stamp INTEGER NOT NULL, PRIMARY KEY (list, bucket, value)) WITHOUT ROWID",
+        "CREATE TABLE list_changes (list TEXT, bucket INTEGER, changes INTEGER NOT NULL,"
+        " PRIMARY KEY (list, bucket)) WITHOUT ROWID",
+    ]
+]
+_WRITE = (
+    "INSERT INTO list_entries VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET expires = excluded.expires,"
+    " note = excluded.note, author = excluded.author, stamp = excluded.stamp WHERE excluded.stamp >= stamp"
+)
+_IN_BUCKET = "FROM list_entries WHERE list = ? AND bucket = ?"
+_ENTRIES = f"SELECT value, expires, note, author, stamp {_IN_BUCKET}"
+
+
+class SqliteLists:
+    def __init__(self, database: Database) -> None:
+        # A file of an earlier release has no lists, and can be read as it is.
+        self._absent = database.read_only and database.get("format.lists") is None
+        if not self._absent:
+            database.migrate("lists", _STEPS)
+        self._connection = database.connection
+
+    def write(self, bucket: Bucket, entries: Sequence[Entry], now: int) -> None:
+        long_ago = now - KEPT_AFTER_EXPIRY
+        self._connection.execute(f"DELETE {_IN_BUCKET} AND max(expires, stamp / 1000) < ?", (*bucket, long_ago))
+        self._connection.executemany(_WRITE, (bucket + entry for entry in entries))
+        counted = "INSERT INTO list_changes VALUES (?, ?, 1) ON CONFLICT DO UPDATE SET changes = changes + 1"
+        self._connection.execute(counted, bucket)
+
+    def changes(self) -> dict[Bucket, int]:
+        return {(name, number): count for name, number, count in self._rows("SELECT * FROM list_changes")}
+
+    def entries(self, bucket: Bucket) -> list[Entry]:
+        return list(map(Entry._make, self._rows(_ENTRIES, *bucket)))
+
+    def expiries(self, bucket: Bucket) -> dict[str, int]:
+        return dict(self._rows(f"SELECT value, expires {_IN_BUCKET}", *bucket))
+
+    def entry(self, name: str, value: str) -> Entry | None:
+        return next(map(Entry._make, self._rows(f"{_ENTRIES} AND value = ?", name, bucket_of(value), value)), None)
+
+    def _rows(self, query: str, *values: object) -> list[Any]:
+        return [] if self._absent else self._connection.execute(query, values).fetchall()
