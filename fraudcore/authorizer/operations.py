@@ -1,6 +1,7 @@
 """The two kinds of input line."""
 
 import json
+import unicodedata
 from codecs import BOM_UTF8
 from decimal import Context, Decimal
 from typing import NamedTuple
@@ -75,7 +76,8 @@ def _transaction(fields: Fields, arrival: int | None) -> Transaction:
     time = parse_time(float(written) if type(written) is Decimal else written) if arrival is None else arrival
     if time is None:
         raise BadRecord("time must be ISO 8601, or epoch seconds or milliseconds; --clock arrival needs none")
-    return Transaction(merchant, amount, time)
+    # As for accounts: an accent may come as one character or as two.
+    return Transaction(unicodedata.normalize("NFC", merchant), amount, time)
 
 
 def _money(fields: Fields, name: str) -> Decimal:

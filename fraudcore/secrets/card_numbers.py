@@ -6,12 +6,20 @@ from collections.abc import Callable
 
 from fraudcore.accounts import parse_account
 
+MASK = "****"
+
 # The card networks' leading digits and lengths. No epoch time before 2039 fits, in any unit, nor does 20260302100000.
 _ISSUED = re.compile(r"[456]\d{12,18}|3\d{13,18}|2[2-7]\d{14,17}|(?:1800|2131)\d{11}|[89]\d{15}")
 _GAP = r"[\s._\u2010-\u2015-]"
+# Slashes, colons and the like are in dates and lists too, so they count only between a card's groups, and all alike.
+_SEPARATED = r"\d{4}(?P<gap>%[0-9A-Fa-f]{2}|&nbsp;|\W{1,3})\d{4,6}(?P=gap)\d{4,5}(?:(?P=gap)\d{1,4}(?!\d)){0,2}"
 # Unbroken, or in groups as printed on a card. Digits after a decimal point are a fraction.
-_CANDIDATE = re.compile(rf"(?<!\d)(?:(?<!\d\.)\d{{13,19}}|\d{{4}}(?:{_GAP}{{1,3}}\d{{1,6}}(?!\d)){{2,4}})(?!\d)")
-_DIGITS = re.compile(r"\d+")
+_CANDIDATE = re.compile(
+    rf"(?=\d{{4}})(?:(?<!\d)|(?<=%\d\d))"
+    rf"(?:(?<!\d\.)\d{{13,19}}|\d{{4}}(?:{_GAP}{{1,3}}\d{{1,6}}(?!\d)){{2,4}}|{_SEPARATED})(?!\d)"
+)
+_ALL_SEPARATED = re.compile(_SEPARATED)
+_DIGITS = re.compile(r"%[0-9A-Fa-f]{2}|(\d+)")
 _GAPS = re.compile(_GAP)
 _IBAN_START = re.compile(r"(?<![A-Za-z0-9])[A-Za-z]{2}[0-9]{2}")
 _WORD_END = re.compile(r"[A-Za-z0-9](?![A-Za-z0-9])")
@@ -29,7 +37,9 @@ def digits_of(text: str) -> str | None:
     """
     compact = text if text.isdecimal() else _GAPS.sub("", text)
     if not compact.isdecimal():
-        return None
+        if not (groups := _ALL_SEPARATED.fullmatch(text)):
+            return None
+        compact = text.replace(groups["gap"], "")
     return compact if compact.isascii() else "".join(str(unicodedata.decimal(digit)) for digit in compact)
 
 
@@ -46,7 +56,7 @@ def is_card_number(digits: str) -> bool:
 
 
 def last_four(digits: str) -> str:
-    return "****" + digits[-4:]
+    return MASK + digits[-4:]
 
 
 def replace_card_numbers(text: str, replacement: Callable[[str], str] = last_four) -> str:
@@ -75,7 +85,9 @@ def _number_at(match: re.Match[str]) -> tuple[str, int] | None:
     """The card number that a candidate starts with, and its end. An expiry date may follow it."""
     digits, found = "", None
     for group in _DIGITS.finditer(match[0]):
-        digits += digits_of(group[0]) or ""
+        if not group[1]:
+            continue
+        digits += digits_of(group[1]) or ""
         # Nearly all cards have 16 digits, so a longer number that also checks is the less likely reading.
         if (found is None or len(digits) <= 16) and is_card_number(digits):
             found = digits, match.start() + group.end()

@@ -10,12 +10,14 @@ from fraudcore.accounts import parse_account
 from fraudcore.databases.sqlite import Database
 from fraudcore.errors import BadRecord
 from fraudcore.flags import setting
+from fraudcore.limits import MAX_KEY_LENGTH
 from fraudcore.payments import key_text
 from fraudcore.records import Fields
 from fraudcore.secrets.card_key import choose_key
-from fraudcore.secrets.card_numbers import digits_of, is_card_number, replace_card_numbers
+from fraudcore.secrets.card_numbers import MASK, digits_of, is_card_number, replace_card_numbers
 from fraudcore.secrets.field_names import SCORING_OUTPUTS, SECRET_FIELDS, Role, role_of, spelling
-from fraudcore.secrets.scrubber import SHORTEST_IN_CARD_FIELD, Scrubber
+from fraudcore.secrets.identities import FIELD_HASHES, identity, is_placeholder, is_rounded, undecorated
+from fraudcore.secrets.scrubber import SHORTEST_IN_CARD_FIELD, Masked, Scrubber
 
 _MASKED = re.compile(r"\d{4}|.*(?:\*|[xX•]{4}).*", re.DOTALL)
 _NUMBER_FIELDS = ("number", "pan", "cardnumber")
@@ -80,7 +82,8 @@ class ContentFilter:
     def __call__(self, fields: Fields) -> None:
         if "card" in fields or "cardHash" in fields:
             self._hash_card(fields)
-        self._scrub(fields)
+        if (masked := self._scrub(fields)) and self._key is not None:
+            self._keep_identities(fields, masked)
 
     def card_hash(self, text: str) -> str:
         """The `cardHash` of a card number in any spelling, or of a token."""
@@ -88,7 +91,8 @@ class ContentFilter:
             raise BadRecord(
                 "a card number stands for an account or a hash, and there is no key; set FRAUDBEAM_CARD_KEY"
             )
-        card = digits_of(text) or text.strip()
+        text = undecorated(text)
+        card = digits_of(text) or text
         return hmac.digest(self._key, card.encode(errors="replace"), "sha256")[:16].hex()
 
     def account_name(self, text: str) -> str:
@@ -100,11 +104,35 @@ class ContentFilter:
         return parse_account(self.account_name(text)).name
 
     def _without_card_numbers(self, text: str) -> str:
-        digits = digits_of(text)
+        digits = digits_of(undecorated(text))
         return self._alias(digits) if digits and is_card_number(digits) else replace_card_numbers(text, self._alias)
 
     def _alias(self, digits: str) -> str:
         return f"card-{digits[-4:]}-{self.card_hash(digits)}"
+
+    def _keep_identities(self, fields: Fields, masked: Masked) -> None:
+        """A device's number may pass for a card's, and two that end alike must stay two for the rules."""
+        hashes = {
+            path: self._masked_hash(str(int(came)) if type(came) is not str else came, shown)
+            for path, came, shown in masked
+            if MASK in shown and shown != MASK and max(len(shown), len(path)) <= MAX_KEY_LENGTH and not is_rounded(came)
+        }
+        if hashes:
+            earlier = fields.get(FIELD_HASHES)
+            fields[FIELD_HASHES] = earlier | hashes if type(earlier) is dict else hashes
+
+    def _masked_hash(self, came: str, shown: str) -> str:
+        if digits_of(undecorated(came)):
+            return self.card_hash(came)
+        # From the numbers and what is shown, since a security code must not be kept even in a hash.
+        numbers: list[str] = []
+
+        def note(digits: str) -> str:
+            numbers.append(digits)
+            return MASK
+
+        replace_card_numbers(came, note)
+        return self.card_hash(" ".join((shown, *numbers)))
 
     def _hash_card(self, fields: Fields) -> None:
         holder, name = fields, "card"
@@ -113,12 +141,14 @@ class ContentFilter:
             name = next((name for name in holder if spelling(str(name)) in _NUMBER_FIELDS), "number")
         made, binding = None, False
         if _present(card := holder.get(name)):
-            shown, made, binding = self._card(key_text(card, "card"))
+            text = str(card) if type(card) is float and not abs(card) < 2**53 else key_text(card, "card")
+            shown, made, binding = self._card(text)
             if shown is not None:
                 holder[name] = shown
         if not binding and _present(fields.get("cardHash")):
             given = key_text(fields["cardHash"], "cardHash")
-            made = given if replace_card_numbers(given) == given else self.card_hash(given)
+            if identity(given) is not None:
+                made = given if replace_card_numbers(given) == given else self.card_hash(given)
         if made is None:
             fields.pop("cardHash", None)
         else:
@@ -126,13 +156,18 @@ class ContentFilter:
 
     def _read_card(self, text: str) -> tuple[str | None, str | None, bool]:
         """What to show if not `text`, its hash, and whether that overrules an input `cardHash`."""
-        digits = digits_of(text) or ""
+        if is_rounded(text):
+            # It may have lost no more than its check digit.
+            return MASK, None, False
+        if is_placeholder(text):
+            return None, None, False
+        digits = digits_of(undecorated(text)) or ""
         shown = digits[-4:] if len(digits) >= SHORTEST_IN_CARD_FIELD else replace_card_numbers(text)
         made = None if self._key is None else self.card_hash(text)
         if shown != text:
             return shown, made, True
         # Beside a mask, the input hash is all that is left of the number. With no key, we have none better.
-        return None, made, made is not None and not _MASKED.fullmatch(text)
+        return None, made, made is not None and not _MASKED.fullmatch(undecorated(text))
 
 
 def _present(value: object) -> bool:

@@ -132,7 +132,9 @@ def test_cards_used_as_accounts_stay_apart():
     ],
 )
 def test_secrets_elsewhere(fields, expected):
-    assert cleaned(fields) == expected
+    found = cleaned(fields)
+    assert set(found.pop("fieldHashes", {}).values()) <= {HASH}
+    assert found == expected
 
 
 def test_ids_times_amounts_and_ibans_are_untouched():
@@ -169,7 +171,7 @@ def test_records_at_the_limits_pass():
         ({"card": {None: 1}}, "can't be written as JSON"),
         ({None: ["spare cell"]}, "can't be written as JSON"),
         ({"card": "x" * 257}, "card is longer than 256"),
-        ({"card": 4.1e18}, "card is a fraction or too large"),
+        ({"card": 4.5}, "card is a fraction or too large"),
         ({"cardHash": {}}, "cardHash is an object"),
     ],
 )

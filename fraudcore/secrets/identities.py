@@ -1,0 +1,123 @@
+"""Which values name one thing, such as a card or a device, and which name nothing."""
+
+import re
+from decimal import Decimal
+from functools import lru_cache
+from hashlib import blake2b
+
+from fraudcore.limits import MAX_KEY_LENGTH
+from fraudcore.records import Fields
+from fraudcore.secrets.card_numbers import MASK, is_card_number
+
+FIELD_HASHES = "fieldHashes"
+"""The field in which the filter keeps a keyed hash of each value that it masked, by path."""
+
+# A lone 0 is not among them: many files number their accounts, cards and terminals from 0.
+_PLACEHOLDER = re.compile(
+    r"""(?ix) [(<\[{]? (?: null | none | nil | nan | nat | n[/.]?a\.? | undefined | unknown | missing | empty | blank
+    | not[ _-]?(?:available|applicable|provided|set) | redacted ) [)>\]}]?
+    | \\N | \#(?:n/a|(?:value|ref|null|num|div/0)!|name\?) | [-\u2010-\u2015?.*\u2022\#_/\s"'{}\[\]]*
+    | x{4}[x\s-]* | 0[0.:\s-]{6,}"""
+)
+_CARD_NUMBERS = frozenset(("card", "card.number", "card.pan", "card.cardNumber", "card.card_number"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u202a\u202c\u202d\u2060"))
+_QUOTED = re.compile(r"""(?:=|b)?(["'])(.*)\1|['`](\d.*)""")
+_WHOLE = re.compile(r"(\d+)[.,]0{1,2}|(\d{12,})[.,]0+")
+_SCIENTIFIC = re.compile(r"([1-9])(?:[.,]([0-9]+)[eE]\+?|[eE]\+)([0-9]{1,2})")
+_PADDED = re.compile(r"[1-9][0-9]{5}0{9,}")
+_SHOWN_IN_FULL = 11
+"""The most digits that a spreadsheet shows before it turns to an exponent."""
+_EXACT_FLOATS = 2**53
+
+
+def undecorated(text: str) -> str:
+    """Without what a spreadsheet or a data frame puts around a value.
+
+    >>> [undecorated(text) for text in ('="0042"', "'0042", "42.0", "4.111111111111111E+15", "4.11111E+15")]
+    ['0042', '0042', '42', '4111111111111111', '4.11111E+15']
+    """
+    if text.isalnum():
+        return text
+    text = (text if text.isascii() else text.translate(_INVISIBLE)).strip()
+    if quoted := _QUOTED.fullmatch(text):
+        text = (quoted[2] or quoted[3] or "").strip()
+    if whole := _WHOLE.fullmatch(text):
+        return whole[1] or whole[2]
+    if short := _SCIENTIFIC.fullmatch(text):
+        number, decimals, exponent = Decimal(text.replace(",", ".")), len(short[2] or ""), int(short[3])
+        if number < _EXACT_FLOATS and (decimals == exponent or decimals < exponent < _SHOWN_IN_FULL):
+            return str(int(number))
+    return text
+
+
+def is_placeholder(text: str) -> bool:
+    """Whether it is a way to write "none".
+
+    >>> [is_placeholder(text) for text in ("NULL", "#N/A", "-", "", "0", "Nancy")]
+    [True, True, True, True, False, False]
+    """
+    return _PLACEHOLDER.fullmatch(undecorated(text)) is not None
+
+
+def is_rounded(value: object) -> bool:
+    """Whether it is a long number that has lost its last digits, and so stands for many.
+
+    >>> [is_rounded(value) for value in ("8.81626E+15", "8816260000000000", 4.1e18, "4.111111111111111E+15")]
+    [True, True, True, False]
+    """
+    if isinstance(value, float) and abs(value) >= _EXACT_FLOATS:
+        return True
+    text = undecorated(str(value))
+    if short := _SCIENTIFIC.fullmatch(text):
+        return int(short[3]) >= _SHOWN_IN_FULL
+    return _PADDED.fullmatch(text) is not None and not is_card_number(text)
+
+
+def identity(value: object) -> str | None:
+    """A value as a key, alike from JSON and CSV. None for a placeholder, a rounded number, a list or an object.
+
+    >>> [identity(value) for value in (7, 7.0, " 7.0", True, "NULL", "8.81626E+15", [7], None)]
+    ['7', '7', '7', 'true', None, None, None, None]
+    """
+    if isinstance(value, str):
+        if len(value) > MAX_KEY_LENGTH and len(value := value.strip()) > MAX_KEY_LENGTH:
+            return blake2b(value.encode(), digest_size=16).hexdigest()
+        return _text_identity(value)
+    if isinstance(value, float) and value.is_integer():
+        return _text_identity(str(int(value))) if abs(value) < _EXACT_FLOATS else None
+    return _text_identity(str(value).lower()) if isinstance(value, int | float) else None
+
+
+def identity_at(fields: Fields, path: str) -> str | None:
+    """The `identity` of a filtered record's field, or dotted path. For a masked value, it is the hash of what came.
+
+    >>> identity_at({"device": {"imei": "****1481"}, "fieldHashes": {"device.imei": "5d41"}}, "device.imei")
+    '5d41'
+    """
+    # A CSV file's column may have a dot in its name.
+    value: object = fields.get(path)
+    if value is None and "." in path:
+        value = fields
+        for step in path.split("."):
+            value = value.get(step) if isinstance(value, dict) else None
+    if type(value) is str:
+        if path in _CARD_NUMBERS:
+            return identity(fields.get("cardHash"))
+        if MASK in value and (hashed := masked_hash(fields, path)):
+            return hashed
+        if value == "NA" and "country" in path.lower():  # Namibia
+            return value
+    return identity(value)
+
+
+def masked_hash(fields: Fields, path: str) -> str | None:
+    """What the filter kept of the value that it masked at `path`: for a number alone, `ContentFilter.card_hash`."""
+    hashes = fields.get(FIELD_HASHES)
+    found = hashes.get(path) if type(hashes) is dict else None
+    return found if type(found) is str and len(found) <= MAX_KEY_LENGTH else None
+
+
+@lru_cache(1 << 16)
+def _text_identity(text: str) -> str | None:
+    text = undecorated(text)
+    return None if is_placeholder(text) or is_rounded(text) else text
