@@ -26,7 +26,7 @@ _AFTER_A_NAME = (
 )
 _VALUE = re.compile(rf"(?i)(?<=[a-z0-9])(?![a-z0-9])(?={'|'.join(_AFTER_A_NAME)})")
 _VALUE_FIRST = re.compile(
-    rf"""(?i)\bvalue\W{{1,5}}{_DIGITS}["']?[\s,]{{1,3}}["']?(?:name|key)\W{{1,5}}([\w.\[\]-]{1, 48})"""
+    rf"""(?i)\bvalue\W{{1,5}}{_DIGITS}["']?[\s,]{{1,3}}["']?(?:name|key)\W{{1,5}}([\w.\[\]-]{{1,48}})"""
 )
 _NOT_OF_A_NAME = re.compile(r"[^\w.\[\] -]")
 _CLOSING_TAG = re.compile(r"</[\w:.\[-]*$")
