@@ -1,0 +1,46 @@
+"""Where webhooks go. No payment, request or rule can name an address."""
+
+import base64
+from dataclasses import dataclass
+from urllib.parse import urlsplit
+
+from fraudcore.errors import UsageError
+from fraudcore.flags import duration, positive, reveal, setting
+
+_MAKE_ONE = "`echo whsec_$(openssl rand -base64 32)` makes one"
+
+
+@dataclass(frozen=True)
+class WebhookSettings:
+    """Webhooks."""
+
+    # Many receivers have a token in their address.
+    url: str | None = setting(
+        None, "--webhook", "post alerts, decisions and case changes to this URL, or file:PATH", secret=True
+    )
+    secret: str | None = setting(None, "--webhook-secret", "signs them: whsec_ and Base64, or file:PATH", secret=True)
+    backlog: int = setting(100_000, "--webhook-backlog", "events that may wait; older ones go (100000)", positive)
+    timeout: int = setting(10_000, "--webhook-timeout", "how long to wait for the receiver (10s)", duration)
+
+    def address(self) -> str:
+        url = reveal(self.url or "")
+        try:
+            parts = urlsplit(url)
+            usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        except ValueError:
+            usable = False
+        if not usable:
+            raise UsageError("--webhook is not an http:// or https:// address")
+        return url
+
+    def key(self) -> bytes:
+        if not self.secret:
+            raise UsageError(f"--webhook needs --webhook-secret, or FRAUDBEAM_WEBHOOK_SECRET; {_MAKE_ONE}")
+        text = reveal(self.secret).removeprefix("whsec_").rstrip("=")
+        try:
+            key = base64.b64decode(text + "=" * (-len(text) % 4), validate=True)
+        except ValueError:
+            key = b""
+        if not key:
+            raise UsageError(f"--webhook-secret is not whsec_ and Base64; {_MAKE_ONE}")
+        return key
