@@ -1,4 +1,4 @@
-"""What `train` and `backtest` share: one long file in, one small file out."""
+"""What `train`, `backtest` and `backfill` share: long files in, by time, and one small file out."""
 
 import argparse
 import os
@@ -8,18 +8,42 @@ from collections.abc import Callable, Iterator
 from tqdm import tqdm
 
 from fraudcore import flags
+from fraudcore.currency import CurrencySettings
 from fraudcore.entry import collect_rarely
 from fraudcore.errors import UsageError
 from fraudcore.files import FileSettings, read_records
+from fraudcore.intake.mapping import Mapper, MappingSettings
+from fraudcore.intake.sorting import by_time
 from fraudcore.records import Records
 
+_BATCH_SIZE = 1000
 
-def read_file(args: argparse.Namespace, task: str) -> Iterator[Records]:
-    """The records of `args.file`, with a progress bar on a terminal."""
+
+def read_file(args: argparse.Namespace, task: str, warnings: list[str] | None = None) -> Iterator[Records]:
+    """The records of `args.files` or `args.file`, mapped and in order of time, with a progress bar on a terminal.
+
+    What the reader had to assume is in `warnings` when the first batch comes, or else is logged.
+    """
     collect_rarely()
-    size = None if args.file == "-" else os.stat(args.file).st_size or None
-    with tqdm(total=size, unit="B", unit_scale=True, leave=False, desc=task, disable=not sys.stderr.isatty()) as bar:
-        yield from read_records(args.file, flags.load(FileSettings, args), progress=bar.update)
+    paths, reading = getattr(args, "files", None) or [args.file], flags.load(FileSettings, args)
+    mapper = Mapper(flags.load(MappingSettings, args), flags.load(CurrencySettings, args).base)
+    sizes = [0 if path == "-" else os.stat(path).st_size for path in paths]
+    size, count = sum(sizes) if all(sizes) else None, 0
+
+    with tqdm(total=size, unit="B", unit_scale=True, leave=False, desc="read", disable=not sys.stderr.isatty()) as bar:
+
+        def read() -> Iterator[Records]:
+            nonlocal count
+            for path in paths:
+                for records in read_records(path, reading, _BATCH_SIZE, bar.update, warnings):
+                    count += len(records.values)
+                    yield records
+            bar.unit, bar.desc = " records", task
+            bar.reset(count)
+
+        for records in by_time(read(), mapper, _BATCH_SIZE):
+            yield records
+            bar.update(len(records.values))
 
 
 def check_output(path: str, inputs: list[str | None]) -> None:

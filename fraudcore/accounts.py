@@ -1,4 +1,4 @@
-"""One spelling for each account, and an IBAN's country and bank."""
+"""One spelling for each account, an IBAN's country and bank, and text that only looks like a name."""
 
 import re
 import sys
@@ -12,6 +12,13 @@ _IBAN_SHAPE = re.compile(r"[A-Za-z]{2}[0-9]{2}[A-Za-z0-9]{11,30}")
 _PLAIN_SPACES = str.maketrans("\xa0\u202f", "  ")  # spreadsheets write no-break spaces
 _BANK_DIGITS = {"IR": 3}  # schwifty knows this format, but not where its bank code is
 _MOST_KNOWN = 1 << 16
+_FOR_NONE = ("null", "(null)", "<null>", "[null]", "none", "(none)", "n/a", "#n/a", "<na>", "undefined", "(blank)")
+# Nan, Nil and Na are also names, so only the spellings that programs write count.
+PLACEHOLDERS = frozenset(
+    (*(spelt for word in _FOR_NONE for spelt in (word, word.upper(), word.title())), "nan", "NaN", "NAN", "NaT", "nil")
+) | {"NIL", "NA", "\\N", "-", "--", "?", "#VALUE!", "#REF!"}
+_DECORATED = re.compile(r"""="([^"]*)"|'([0-9][0-9 -]*)'?|([0-9]+)[.,]0+""")
+_SCIENTIFIC = re.compile(r"([0-9])(?:[.,]([0-9]+))?[eE]\+([0-9]{1,2})")
 
 
 class Account(NamedTuple):
@@ -26,7 +33,7 @@ _known: dict[str, Account] = {}
 
 
 def parse_account(text: str) -> Account:
-    """An IBAN loses its spaces and case. Any other name is only trimmed, and has no country or bank.
+    """An IBAN loses its spaces and case. Any other name is trimmed and `undecorated`, and has no country or bank.
 
     >>> parse_account("de89 3704 0044 0532 0130 00")
     Account(name='DE89370400440532013000', country='DE', bank='37040044', bad_checksum=False)
@@ -43,11 +50,40 @@ def parse_account(text: str) -> Account:
     return account
 
 
+def is_placeholder(text: str) -> bool:
+    """Whether it is what a database, a spreadsheet or a data frame writes for "none"."""
+    return text.strip() in PLACEHOLDERS
+
+
+def is_rounded(text: str) -> bool:
+    """Whether it is a long number of which a spreadsheet has kept only the first digits.
+
+    >>> is_rounded("8.81626E+15"), is_rounded("4.111111111111111e+15"), is_rounded("12e45")
+    (True, False, False)
+    """
+    return "+" in text and _SCIENTIFIC.fullmatch(undecorated(text)) is not None
+
+
+def undecorated(text: str) -> str:
+    """Without what spreadsheets and data frames add to a number that is a name.
+
+    >>> [undecorated(text) for text in ('="007"', "'007", "7.0", "1.234e+03", "7.5")]
+    ['007', '007', '7', '1234', '7.5']
+    """
+    text = text.strip()
+    if found := _DECORATED.fullmatch(text):
+        return found[found.lastindex or 0] or text
+    if (found := _SCIENTIFIC.fullmatch(text)) and len(found[2] or "") == int(found[3]):
+        return found[1] + (found[2] or "")
+    return text
+
+
 def _parse(text: str) -> Account:
+    text = undecorated(text)
     compact = text if text.isalnum() else _SEPARATORS.sub("", text)
     # `upper` always copies, and the cache would hold both strings.
     iban = _iban(compact if compact.isupper() else compact.upper()) if _IBAN_SHAPE.fullmatch(compact) else None
-    return iban or Account(unicodedata.normalize("NFC", text.strip().translate(_PLAIN_SPACES)))
+    return iban or Account(unicodedata.normalize("NFC", text.translate(_PLAIN_SPACES)))
 
 
 def _iban(text: str) -> Account | None:

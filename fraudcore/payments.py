@@ -1,16 +1,43 @@
 """A payment: the fields it came with, checked, and what scoring finds out about it."""
 
 import re
+import shlex
 from dataclasses import dataclass
 
-from fraudcore.accounts import Account, parse_account
+from fraudcore.accounts import PLACEHOLDERS, Account, is_placeholder, is_rounded, parse_account
 from fraudcore.errors import BadRecord
 from fraudcore.limits import MAX_AMOUNT, MAX_KEY_LENGTH
 from fraudcore.records import Fields
-from fraudcore.times import format_time, parse_time
+from fraudcore.times import format_time, parse_time, precision_of
 
 NO_TIME = 2**62
 """A `time_step` that is too coarse for any window."""
+PRECISION = "timePrecision"
+"""The field that says how coarse a time is, for readers that can't tell from the time itself."""
+
+_ACCEPTED = (
+    *(
+        "accepted",
+        "approved",
+        "authorised",
+        "authorized",
+        "succeeded",
+        "success",
+        "successful",
+        "complete",
+        "completed",
+    ),
+    *("paid", "captured", "settled", "settling", "submitted for settlement", "cleared", "posted", "booked", "ok"),
+    *("pending", "processing", "processed", "requires capture", "refunded", "partially refunded", "disputed"),
+)
+_REJECTED = (
+    *("rejected", "declined", "denied", "refused", "failed", "failure", "error", "blocked", "expired", "reverted"),
+    *("reversed", "canceled", "cancelled", "void", "voided", "processor declined", "gateway rejected", "unsuccessful"),
+)
+STATUSES = dict.fromkeys(_ACCEPTED, "accepted") | dict.fromkeys(_REJECTED, "rejected")
+_STEPS = {"minute": 60_000, "hour": 3_600_000, "day": 86_400_000, "none": NO_TIME}
+_NO_PAYEE = Account("")
+_DECISIONS = ("approve", "review", "decline")
 
 _NUMBER = re.compile(r"\s*[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?\s*")
 _COUNTRY = re.compile(r"[A-Z]{2,3}")
@@ -64,12 +91,19 @@ def payment_key(src: str, id_text: str) -> str:
     return f"{len(id_text)}:{id_text}{src}"
 
 
-def parse_payment(fields: Fields, received: int) -> Payment:
+def parse_payment(fields: Fields, received: int, from_file: bool = False) -> Payment:
     """Check `fields`, tidy them in place, and add the accounts' countries and banks."""
     get = fields.get
     id_text = key_text(get("id"), "id")
     src, src_country, src_bank, bad_src = account_in(fields, "srcAccount")
-    dst, country, dst_bank, bad_dst = account_in(fields, "dstAccount")
+    payee = get("dstAccount")
+    no_payee = payee is None or (type(payee) is str and not payee.strip())
+    dst, country, dst_bank, bad_dst = _NO_PAYEE if no_payee else account_in(fields, "dstAccount")
+    if id_text in PLACEHOLDERS or src in PLACEHOLDERS or "+" in id_text or "+" in src:
+        _require_identity("id", id_text)
+        _require_identity("srcAccount", src)
+    if dst in PLACEHOLDERS or ("+" in dst and is_rounded(dst)):
+        dst = ""
     amount = get("amount")
     if type(amount) is not float or not -MAX_AMOUNT <= amount <= MAX_AMOUNT:
         amount = number_in(fields, "amount")
@@ -79,12 +113,19 @@ def parse_payment(fields: Fields, received: int) -> Payment:
         country = _country(fields["dstCountry"])
     accepted = "status" not in fields or _accepted(fields)
 
-    time = parse_time(get("time"))
+    written = get("time")
+    time, step = parse_time(written), 1
     if time is None:
         # Written out, so that every later reader puts the payment at the same time.
-        if get("time") not in (None, ""):
-            fields["unreadableTime"] = fields["time"]
+        if written not in (None, ""):
+            fields["unreadableTime"] = written
         time, fields["time"] = received, format_time(received)
+        if from_file:
+            fields[PRECISION] = "none"
+    elif type(written) is str and written[16:17] != ":" and (precision := precision_of(written)):
+        fields.setdefault(PRECISION, precision)
+    if PRECISION in fields:
+        step = _STEPS.get(str(fields[PRECISION]), 1)
 
     fields["srcAccount"] = src
     fields["dstAccount"] = dst
@@ -94,7 +135,9 @@ def parse_payment(fields: Fields, received: int) -> Payment:
     fields["dstBank"] = dst_bank
     bad_iban = ("srcAccount",) * bad_src + ("dstAccount",) * bad_dst if bad_src or bad_dst else ()
     key = payment_key(src, id_text)
-    return Payment(fields, key, src, dst, country, amount, time, received, accepted, get("cardHash"), bad_iban)
+    payment = Payment(fields, key, src, dst, country, amount, time, received, accepted, get("cardHash"), bad_iban)
+    payment.time_step = step
+    return payment
 
 
 def parse_scored(fields: Fields, received: int) -> Payment:
@@ -108,7 +151,14 @@ def parse_scored(fields: Fields, received: int) -> Payment:
     if fields.get("amountBase") is not None:
         payment.amount = number_in(fields, "amountBase")
     payment.score = score
-    payment.flagged = fields.get("flagged") is True or bool(fields.get("alerts"))
+    # An allowed payment may have alerts. With no decision, the record is an older scorer's or another producer's.
+    if fields.get("decision") in _DECISIONS:
+        payment.decision = fields["decision"]
+    elif fields.get("flagged") is True or fields.get("alerts"):
+        payment.decision = "review"
+    payment.flagged = payment.decision != "approve"
+    if type(reasons := fields.get("reasons")) is list:
+        payment.conflict = any(type(reason) is dict and reason.get("code") == "id-conflict" for reason in reasons)
     return payment
 
 
@@ -143,7 +193,7 @@ def number_in(fields: Fields, name: str) -> float:
         raise BadRecord(f"{name} is missing", name)
     if type(value) is str:
         if len(value) > MAX_KEY_LENGTH or not _NUMBER.fullmatch(value):
-            raise BadRecord(f"{name} {_quoted(value)} is not a number", name)
+            raise BadRecord(f"{name} {quoted(value)} is not a number", name)
         value = float(value)
     elif type(value) is not int and type(value) is not float:
         raise BadRecord(f"{name} is {_kind(value)}; it must be a number", name)
@@ -152,8 +202,16 @@ def number_in(fields: Fields, name: str) -> float:
     return float(value)
 
 
+def _require_identity(name: str, text: str) -> None:
+    """Different payments would pass for one."""
+    if text in PLACEHOLDERS:
+        raise BadRecord(f"{name} is {quoted(text)}, which stands for none", name)
+    if is_rounded(text):
+        raise BadRecord(f"{name} is a number that a spreadsheet has rounded; export that column as text", name)
+
+
 def _country(value: object) -> str | None:
-    if value is None or (type(value) is str and not value.strip()):
+    if value is None or (type(value) is str and (not value.strip() or (value != "NA" and is_placeholder(value)))):
         return None
     name = key_text(value, "dstCountry").strip()
     return name.upper() if _COUNTRY.fullmatch(name.upper()) else name
@@ -161,11 +219,13 @@ def _country(value: object) -> str | None:
 
 def _accepted(fields: Fields) -> bool:
     value = fields["status"]
-    status = "" if value is None else str(value).strip().lower()
-    if status not in ("", "accepted", "rejected"):
-        shown = _quoted(value) if type(value) is str else "not text, and"
-        raise BadRecord(f"status {shown} is neither accepted nor rejected", "status")
-    fields["status"] = status or "accepted"
+    word = "" if value is None else str(value).strip()
+    status = STATUSES.get(word.lower().replace("_", " ")) if word and word not in PLACEHOLDERS else "accepted"
+    if status is None:
+        shown = quoted(word) if type(value) in (str, int, float, bool) else "not text, and"
+        flag = shlex.quote(f"status:{shown[1:-1] if shown[0] == chr(34) else 'WORD'}=accepted")
+        raise BadRecord(f"status {shown} is neither accepted nor rejected; pass --value {flag}, or =rejected", "status")
+    fields["status"] = status
     return status != "rejected"
 
 
@@ -173,6 +233,6 @@ def _kind(value: object) -> str:
     return _JSON_TYPES.get(type(value), f"a {type(value).__name__}")
 
 
-def _quoted(text: str) -> str:
+def quoted(text: str) -> str:
     """A value for a message: on one line, short, and withheld if it has digits enough to be a card number."""
     return "(not shown)" if len(text) > 40 or sum(map(str.isdigit, text)) >= 12 else f'"{repr(text)[1:-1]}"'

@@ -28,6 +28,10 @@ class Records:
     """Lines of a file, from 1, or offsets in a partition."""
     times: list[int] = field(default_factory=list)
     """Each Kafka record's own time, or when the file or request was read."""
+    from_file: bool = False
+    """When such a record was read says nothing about when the payment was made."""
+    files: list[str] | None = None
+    """Each record's file, where sorting has mixed several."""
 
     @classmethod
     def numbered(cls, source: str, values: Iterable[Value], received: int) -> "Records":
@@ -37,7 +41,7 @@ class Records:
 
     def place(self, index: int) -> Fields:
         if self.partition is None:
-            return {"file": self.source, "line": self.positions[index]}
+            return {"file": self.files[index] if self.files else self.source, "line": self.positions[index]}
         return {"topic": self.source, "partition": self.partition, "offset": self.positions[index]}
 
     def parsed(self, parse: Callable[[bytes | Fields, int], T]) -> "Parsed[T]":

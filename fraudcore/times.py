@@ -1,5 +1,6 @@
 """Times are whole milliseconds since the epoch, in UTC."""
 
+import re
 import time
 from datetime import UTC, datetime, timedelta
 
@@ -10,6 +11,10 @@ _from_iso = datetime.fromisoformat
 # As seconds this is the year 5138 and as milliseconds 1973, so no real payment is ambiguous.
 _MILLIS_FROM = 1e11
 _LAST_MILLIS = 253_402_300_799_999  # the end of the year 9999
+_EPOCH_NUMBER = re.compile(r"\s*\+?[0-9]+\.?[0-9]*(?:[eE]\+?[0-9]+)?\s*")
+_CLOCK = re.compile(r"[Tt\s_]\d\d?[:.]\d\d(?P<seconds>[:.]\d\d)?")
+_BARE_CLOCK = re.compile(r"\d{4}-?\d\d-?\d\d\D\d{4}(?P<seconds>\d\d)?")
+_HOUR = re.compile(r"^[\d-]{8,10}[Tt ]\d\d|\d ?[AaPp]\.?[Mm]\b")
 
 
 def now() -> int:
@@ -17,7 +22,7 @@ def now() -> int:
 
 
 def parse_time(value: object) -> int | None:
-    """ISO 8601, or epoch seconds or milliseconds. No zone means UTC. None if it is unreadable or before 1970.
+    """ISO 8601, or epoch seconds down to nanoseconds. No zone means UTC. None if it is unreadable or before 1970.
 
     >>> parse_time("1970-01-01T01:00:01+01:00"), parse_time(1.5), parse_time("1772445600000"), parse_time("soon")
     (1000, 1500, 1772445600000, None)
@@ -38,9 +43,26 @@ def parse_time(value: object) -> int | None:
             value = float(value)
         except ValueError:
             return None
-    if (type(value) is int or type(value) is float) and 0 <= value <= _LAST_MILLIS:
-        return round(value if value >= _MILLIS_FROM else value * 1000)
+    if type(value) is int or type(value) is float:
+        if 0 <= value <= _LAST_MILLIS:
+            return round(value if value >= _MILLIS_FROM else value * 1000)
+        for finer in (10**3, 10**6):  # microseconds and nanoseconds, from 1978 to 2286
+            if _LAST_MILLIS // 1000 < value // finer < 10**13:
+                return int(value // finer)
     return None
+
+
+def precision_of(text: str) -> str | None:
+    """How much a readable time leaves out: "day" for a date alone, "hour", "minute", or None if it has seconds.
+
+    >>> [precision_of(text) for text in ("2026-03-02", "2.3.26", "2.3.26 9:05", "2026-03-02T10:00:00Z", "1772445600")]
+    ['day', 'day', 'minute', None, None]
+    """
+    if _EPOCH_NUMBER.fullmatch(text):
+        return "day" if len(text) == 8 and parse_time(text) != parse_time(float(text)) else None
+    if clock := _CLOCK.search(text) or _BARE_CLOCK.match(text):
+        return None if clock["seconds"] else "minute"
+    return "hour" if _HOUR.search(text) else "day"
 
 
 def format_time(millis: int) -> str:

@@ -15,6 +15,7 @@ _NUMERIC = re.compile(
 )
 _COMPACT = re.compile(r"(20\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)?")
 _DAY_NUMBER = re.compile(r"[3-5][0-9]{4}(?:[.,][0-9]+)?")  # from 1982 to 2064
+_DOTTED = re.compile(r"\d+\. ?\d+\.")
 _DAY_ZERO = datetime(1899, 12, 30)
 _PLACES = {"dmy": (3, 2, 1), "mdy": (3, 1, 2), "ymd": (1, 2, 3)}  # of the year, the month and the day
 _LONGEST = 64
@@ -26,8 +27,9 @@ class Date(NamedTuple):
     short_year: bool = False
 
 
-def read_date(text: str, order: str | None = None) -> Date:
-    """
+def read_date(text: str, order: str | None = None, no_zone: str = "Z") -> Date:
+    """`no_zone` is what to write after a time that names no zone.
+
     >>> read_date("1/2/2026 3:04 PM").readings
     {'dmy': '2026-02-01T15:04:00Z', 'mdy': '2026-01-02T15:04:00Z'}
     >>> read_date("2 March 2026, 10:00 +0100").readings
@@ -37,7 +39,7 @@ def read_date(text: str, order: str | None = None) -> Date:
         return Date({})
     match = _NUMERIC.fullmatch(text)
     if match is None:
-        iso = _in_words(text)
+        iso = _in_words(text, no_zone)
         return Date({"": iso} if iso else {})
     if len(match[1]) == 4:
         places = {"": _PLACES["ymd"]}
@@ -46,8 +48,13 @@ def read_date(text: str, order: str | None = None) -> Date:
     readings = {}
     for name, (year, month, day) in places.items():
         with suppress(ValueError):
-            readings[name] = _at_clock(_year(match[year]), int(match[month]), int(match[day]), match)
+            readings[name] = _at_clock(_year(match[year]), int(match[month]), int(match[day]), match, no_zone)
     return Date(readings, len(match[1]) < 4 and len(match[3]) < 4)
+
+
+def usual_order(text: str) -> str | None:
+    """No country puts the month first between dots."""
+    return "dmy" if _DOTTED.match(text) else None
 
 
 def read_compact(text: str) -> str | None:
@@ -76,16 +83,18 @@ def _year(text: str) -> int:
     return int(text) if len(text) == 4 else int(text) + (2000 if int(text) < 70 else 1900)
 
 
-def _at_clock(year: int, month: int, day: int, clock: re.Match[str]) -> str:
+def _at_clock(year: int, month: int, day: int, clock: re.Match[str], no_zone: str) -> str:
     hour, minute, second = int(clock["hour"] or 0), int(clock["minute"] or 0), int(clock["second"] or 0)
     if clock["half"] and hour <= 12:
         hour = hour % 12 + (12 if clock["half"] in "pP" else 0)
     fraction = f".{clock['fraction']}" if clock["fraction"] else ""
-    zone = f"{clock['sign']}{clock['zone_hours']:0>2}:{clock['zone_minutes'] or '00'}" if clock["sign"] else "Z"
+    zone = "Z" if clock["utc"] else no_zone
+    if clock["sign"]:
+        zone = f"{clock['sign']}{clock['zone_hours']:0>2}:{clock['zone_minutes'] or '00'}"
     return datetime(year, month, day, hour, minute, second).isoformat() + fraction + zone
 
 
-def _in_words(text: str) -> str | None:
+def _in_words(text: str, no_zone: str) -> str | None:
     """A date with its month's English name."""
     if not re.search(r"(?i)jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", text):
         return None
@@ -96,7 +105,7 @@ def _in_words(text: str) -> str | None:
     try:
         # It fills in whatever is missing, which two different defaults bring to light.
         first, second = (parser.parse(text, default=datetime(2000 + n, n, n), tzinfos=_zone) for n in (1, 3))
-        return None if first != second else first.isoformat() + ("" if first.tzinfo else "Z")
+        return None if first != second else first.isoformat() + ("" if first.tzinfo else no_zone)
     except (ValueError, ArithmeticError):
         return None
 

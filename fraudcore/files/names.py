@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 
 PAYMENT = ("id", "srcAccount", "dstAccount", "amount")
 _LABEL = ("id", "srcAccount", "fraud")
@@ -13,6 +14,7 @@ _SCORED_SOMETIMES = ("cardHash", "amountBase", "fraudProbability")
 _NOT_LETTERS = re.compile(r"[\W_]+")
 
 
+@lru_cache(maxsize=4096)
 def fold(name: str) -> str:
     """A name without its case and spacing.
 
@@ -27,6 +29,11 @@ _FIELDS = {fold(name): name for name in (*PAYMENT, *_LABEL, *_RATE, *_OPTIONAL, 
 
 def is_field(name: str | None) -> bool:
     return name in _FIELDS.values()
+
+
+def own_name(name: str) -> str:
+    """Our spelling, if it is one of our fields."""
+    return _FIELDS.get(fold(name), name)
 
 
 def field_names(headers: Sequence[str], columns: Sequence[tuple[str, str]]) -> list[str | None]:

@@ -31,14 +31,16 @@ def read_records(
     settings: FileSettings,
     batch_size: int = 1000,
     progress: Callable[[int], object] | None = None,
+    warnings: list[str] | None = None,
 ) -> Iterator[Records]:
     """The records of a file, or of standard input for "-". `progress(n)` is told of each n more bytes read.
 
     A record that can't be read is a `BadRecord` in its place. A file that can't be read at all raises `UsageError`.
+    What the reader had to assume is added to `warnings`, or else logged.
     """
     # The limit is one for the whole process, and a cell may be as large as a record.
     csv.field_size_limit(max(csv.field_size_limit(), 2 * MAX_RECORD_BYTES))
-    with open_source(path) as source:
+    with open_source(path, warnings) as source:
         code_page = CodePage(source, settings.encoding)
         layout = find_layout(source, settings, code_page)
         if isinstance(layout, TableLayout):
@@ -87,7 +89,7 @@ def _batches(runs: Iterator[Run], source: Source, size: int) -> Iterator[Records
     def take(stop: int) -> Iterator[Records]:
         for start in range(0, stop, size):
             batch = values[start : start + size]
-            yield Records(source.name, None, batch, numbers[start : start + size], [now()] * len(batch))
+            yield Records(source.name, None, batch, numbers[start : start + size], [now()] * len(batch), True)
         del numbers[:stop], values[:stop]
 
     for more_numbers, more_values in runs:

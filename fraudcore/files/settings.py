@@ -2,6 +2,7 @@
 
 import codecs
 from dataclasses import dataclass
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from fraudcore.flags import one_of, repeatable, setting
 
@@ -30,8 +31,25 @@ def _decimal(text: str) -> str:
 def _column(text: str) -> tuple[str, str]:
     name, _, header = text.partition("=")
     if not name.strip() or not header.strip():
-        raise ValueError("use FIELD=HEADER, such as amount=Betrag")
+        raise ValueError("use FIELD=NAME, such as amount=Betrag or id=data.object.id")
     return name.strip(), header.strip()
+
+
+def _timezone(text: str) -> str:
+    try:
+        return ZoneInfo(text).key
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError("use an IANA name, such as Europe/Berlin or UTC") from None
+
+
+# These two belong to the mapping. A file's reader needs them as well, to find its header and to spell its times.
+def column_setting() -> tuple[tuple[str, str], ...]:
+    text = "FIELD=NAME reads a field from another column, key or path, as amount=Betrag; repeatable"
+    return repeatable("--column", text, _column)
+
+
+def timezone_setting() -> str | None:
+    return setting(None, "--timezone", "the zone of times that name none, such as Europe/Berlin (UTC)", _timezone)
 
 
 @dataclass(frozen=True)
@@ -50,6 +68,5 @@ class FileSettings:
     date_order: str | None = setting(
         None, "--date-order", "dmy, mdy or ymd, for dates like 01/02/2026 (by the dates)", one_of("dmy", "mdy", "ymd")
     )
-    columns: tuple[tuple[str, str], ...] = repeatable(
-        "--column", "FIELD=HEADER reads a field from another column or key, as amount=Betrag; repeatable", _column
-    )
+    columns: tuple[tuple[str, str], ...] = column_setting()
+    timezone: str | None = timezone_setting()

@@ -25,7 +25,7 @@ class _PastHeld(Exception):
 
 
 class Source:
-    def __init__(self, name: str, stream: IO[bytes]) -> None:
+    def __init__(self, name: str, stream: IO[bytes], warnings: list[str] | None = None) -> None:
         self.name = name
         self.is_pipe = not stream.seekable()
         self._stream = stream
@@ -34,6 +34,7 @@ class Source:
         self._held_bytes = 0
         self._ended = False
         self._warned: set[str] = set()
+        self._warnings = warnings
 
     def chunks(self, progress: Callable[[int], object] | None) -> Iterator[bytes]:
         """The one pass that gives the records."""
@@ -55,7 +56,8 @@ class Source:
         """Once a file, however many lines deserve it."""
         if text not in self._warned:
             self._warned.add(text)
-            _log.warning("%s%s: %s", self.name, f" line {line}" if line else "", text)
+            report = _log.warning if self._warnings is None else self._warnings.append
+            report(f"{self.name}{f' line {line}' if line else ''}: {text}")
 
     def _from_file(self) -> Iterator[bytes]:
         offset = self._start
@@ -91,10 +93,10 @@ class Source:
 
 
 @contextmanager
-def open_source(path: str | os.PathLike[str]) -> Iterator[Source]:
+def open_source(path: str | os.PathLike[str], warnings: list[str] | None = None) -> Iterator[Source]:
     """Unbuffered, so that a read of a pipe gives what has arrived."""
     if path == "-":
-        yield Source("standard input", getattr(sys.stdin.buffer, "raw", sys.stdin.buffer))
+        yield Source("standard input", getattr(sys.stdin.buffer, "raw", sys.stdin.buffer), warnings)
     else:
         with open(path, "rb", buffering=0) as stream:
-            yield Source(os.fsencode(path).decode(errors="replace"), stream)
+            yield Source(os.fsencode(path).decode(errors="replace"), stream, warnings)

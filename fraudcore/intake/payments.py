@@ -1,8 +1,9 @@
-"""The intake for payments that are about to be scored: the codec, the filter, the checks and the converter."""
+"""The intake for payments to score: the codec, the mapping, the filter, the checks and the converter."""
 
 from collections.abc import Iterable
 
 from fraudcore.currency import Converter, CurrencySettings, open_converter
+from fraudcore.intake.mapping import MAPPED, Mapper, MappingSettings
 from fraudcore.intake.records import Intake
 from fraudcore.payments import Payment, parse_payment
 from fraudcore.records import Decode, Fields, Parsed, Records, decode_json
@@ -12,10 +13,19 @@ from fraudcore.wire import WireSettings, codec
 
 
 class PaymentIntake:
-    def __init__(self, content_filter: ContentFilter, converter: Converter, decode: Decode = decode_json) -> None:
+    def __init__(
+        self,
+        content_filter: ContentFilter,
+        converter: Converter,
+        decode: Decode = decode_json,
+        mapping: MappingSettings = MappingSettings(),
+    ) -> None:
         self.content_filter = content_filter
         self.converter = converter
-        self._intake = Intake(self._parse, content_filter, decode)
+        self.mapper = Mapper(mapping, converter.base)
+        clean = self._rename_and_filter if self.mapper.active else content_filter
+        self._of_topic = Intake(self._parse, clean, decode)
+        self._of_file = Intake(self._parse_row, clean, decode)
 
     @classmethod
     def connected(
@@ -25,22 +35,35 @@ class PaymentIntake:
         kafka: KafkaSettings,
         topics: Topics,
         wire: WireSettings = WireSettings(),
+        mapping: MappingSettings = MappingSettings(),
     ) -> "PaymentIntake":
         """With the shared card key, and the rates topic read to its end."""
         content_filter = ContentFilter.keyed(secrets)
         decode = codec(wire, "payment", topics.transactions).decode
-        return cls(content_filter, open_converter(currency, kafka=kafka, topic=topics.rates), decode)
+        return cls(content_filter, open_converter(currency, kafka=kafka, topic=topics.rates), decode, mapping)
 
     def __call__(self, polled: Iterable[Records]) -> Parsed[Payment]:
         self.converter.refresh()
-        return Parsed.joined(map(self._intake, polled))
+        return Parsed.joined((self._of_file if each.from_file else self._of_topic)(each) for each in polled)
 
     def close(self) -> None:
         self.converter.close()
 
-    def _parse(self, fields: Fields, received: int) -> Payment:
+    def _rename_and_filter(self, fields: Fields) -> None:
+        self.mapper.rename(fields)
+        self.content_filter(fields)
+
+    def _parse_row(self, fields: Fields, received: int) -> Payment:
+        return self._parse(fields, received, True)
+
+    def _parse(self, fields: Fields, received: int, from_file: bool = False) -> Payment:
         drop_scoring_outputs(fields)
-        payment = parse_payment(fields, received)
+        if self.mapper.active or "timezone" in fields:
+            self.mapper.convert(fields)
+        payment = parse_payment(fields, received, from_file)
         if "currency" in fields:
             self.converter.convert(payment)
+        # Last, so that a dead letter keeps it.
+        if MAPPED in fields:
+            del fields[MAPPED]
         return payment

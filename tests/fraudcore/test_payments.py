@@ -38,7 +38,7 @@ MARCH_2 = 1_772_445_600_000  # at 10:00
         ({"amount": math.nan}, "amount is not a number between"),
         ({"amount": -2e15}, "amount is not a number between"),
         ({"amount": "4111111111111111x"}, r"amount \(not shown\)"),
-        ({"status": "pending"}, 'status "pending" is neither'),
+        ({"status": "storniert"}, 'status "storniert" is neither'),
         ({"dstCountry": {}}, "dstCountry is an object"),
     ],
 )

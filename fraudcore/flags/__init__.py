@@ -1,15 +1,18 @@
-"""Settings are frozen dataclasses. Each field comes from its flag, else the environment, else its default."""
+"""Settings are frozen dataclasses. Each field comes from its flag, the environment, `--config` or its default."""
 
 import argparse
 import dataclasses
 import math
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
 from fraudcore.errors import UsageError
+from fraudcore.flags.config import FLAG, Config, variable
+from fraudcore.flags.config import apply_config as apply_config
+from fraudcore.flags.config import settings_text as settings_text
 
 T = TypeVar("T")
 
@@ -32,13 +35,16 @@ def repeatable(flag: str, help: str, parse: Callable[[str], T]) -> tuple[T, ...]
 
 def add_flags(parser: argparse.ArgumentParser, *classes: type) -> None:
     """One group of flags for each settings class. A field that is itself a settings class is followed."""
+    if FLAG not in parser._option_string_actions:
+        text = f"any settings, in TOML, under their flags' names [{variable(FLAG)}]"
+        parser.add_argument(FLAG, dest=FLAG, metavar="FILE", help=text, default=argparse.SUPPRESS)
     for cls in classes:
         group = parser.add_argument_group((cls.__doc__ or "").partition("\n")[0].rstrip("."))
         for field in dataclasses.fields(cls):
             if (nested := _nested(field)) is not None:
                 add_flags(parser, nested)
             elif (flag := field.metadata.get("flag")) and flag not in parser._option_string_actions:
-                text = f"{field.metadata['help']} [{_variable(flag)}]".replace("%", "%%")
+                text = f"{field.metadata['help']} [{variable(flag)}]".replace("%", "%%")
                 if field.metadata["parse"] is boolean:
                     group.add_argument(flag, dest=flag, help=text, action="store_const", const="true")
                 else:
@@ -47,32 +53,39 @@ def add_flags(parser: argparse.ArgumentParser, *classes: type) -> None:
 
 
 def load(cls: type[T], args: argparse.Namespace | None = None) -> T:
-    """The settings that `args` and the environment give."""
+    """The settings that `args`, the environment and the file of `--config` give."""
+    args = argparse.Namespace() if args is None else args
     values: dict[str, Any] = {}
     for field in dataclasses.fields(cls):  # type: ignore[arg-type]
         if (nested := _nested(field)) is not None:
             values[field.name] = load(nested, args)
         elif flag := field.metadata.get("flag"):
-            source, text = flag, getattr(args, flag, None)
-            if text is None:
-                source, text = _variable(flag), os.environ.get(_variable(flag)) or None
+            source, text = lookup(flag, args)
             if text is None:
                 continue
             if "repeatable" in field.metadata:
                 texts = text.splitlines() if isinstance(text, str) else text
                 values[field.name] = tuple(_parse(field, source, each) for each in texts)
             else:
-                values[field.name] = _parse(field, source, text)
+                values[field.name] = _parse(field, source, text if isinstance(text, str) else ",".join(text))
     return cls(**values)
+
+
+def lookup(flag: str, args: argparse.Namespace | None = None) -> tuple[str, str | list[str] | None]:
+    """Where a setting is given, and its text there, which is None if it is given nowhere."""
+    if (text := getattr(args, flag, None)) is not None:
+        return flag, text
+    if text := os.environ.get(variable(flag)):
+        return variable(flag), text
+    config = Config(args)
+    return config.source(flag), config.texts(flag)
 
 
 def given(args: argparse.Namespace, *classes: type) -> list[str]:
     """The flags of these classes that `args` holds, as words for another command. Secret ones are left out."""
-    words = []
-    for field in (field for cls in classes for field in dataclasses.fields(cls)):
-        if (nested := _nested(field)) is not None:
-            words += given(args, nested)
-        elif (flag := field.metadata.get("flag")) and not field.metadata["secret"]:
+    words = [FLAG, getattr(args, FLAG)] if hasattr(args, FLAG) else []
+    for flag, field in _flags(classes).items():
+        if not field.metadata["secret"]:
             texts = getattr(args, flag, None)
             for text in [texts] if isinstance(texts, str) else texts or []:
                 if field.metadata["parse"] is boolean:
@@ -165,8 +178,15 @@ def _parse(field: dataclasses.Field[Any], source: str, text: str) -> Any:
         raise UsageError(f"{source}{shown}: {error}") from None
 
 
-def _variable(flag: str) -> str:
-    return "FRAUDBEAM_" + flag.lstrip("-").replace("-", "_").upper()
+def _flags(classes: Iterable[type]) -> dict[str, dataclasses.Field[Any]]:
+    """Two classes may share a flag."""
+    found = {}
+    for field in (field for cls in classes for field in dataclasses.fields(cls)):
+        if (nested := _nested(field)) is not None:
+            found |= _flags([nested])
+        elif "flag" in field.metadata:
+            found[field.metadata["flag"]] = field
+    return found
 
 
 def _nested(field: dataclasses.Field[Any]) -> type | None:

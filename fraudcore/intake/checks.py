@@ -1,0 +1,106 @@
+"""What the payments of a file show about the file. Every command that reads one reports the same findings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from fraudcore.accounts import is_placeholder
+from fraudcore.labels import verdict
+from fraudcore.payments import NO_TIME, Payment, quoted
+
+_MOST_WORDS = 5
+_THIN = "thin-history"
+
+
+@dataclass
+class Checks:
+    """Give it each batch of payments, in the order in which they were scored."""
+
+    payments: int = 0
+    repeats: int = 0
+    """Payments that came again unchanged, and count once."""
+    conflicts: int = 0
+    thin: int = 0
+    """Scored payments whose account had too little history for a score."""
+    names_currency: bool = False
+    _negative: int = 0
+    _timeless: int = 0
+    _backwards: int = 0
+    _previous: int = 0
+    _unknown_labels: int = 0
+    _unknown_words: dict[str, None] = field(default_factory=dict)
+
+    def add(self, payments: Sequence[Payment]) -> None:
+        self.payments += len(payments)
+        previous = self._previous
+        for payment in payments:
+            fields = payment.fields
+            if payment.repeat:
+                self.repeats += 1
+            elif payment.time_step == NO_TIME:
+                self._timeless += 1
+            else:
+                if payment.time < previous:
+                    self._backwards += 1
+                previous = payment.time
+            if payment.conflict:
+                self.conflicts += 1
+            if payment.amount < 0:
+                self._negative += 1
+            if "currency" in fields:
+                self.names_currency = True
+            if "fraud" in fields and fields["fraud"] not in ("0", "1", False, True):
+                self._check_label(fields["fraud"])
+            # An account's own reason comes first, unless it has no history at all.
+            if (reasons := fields.get("reasons")) and not (reasons[0]["code"] == "account" and reasons[0]["used"]):
+                self.thin += any(reason["code"] == _THIN for reason in reasons)
+        self._previous = previous
+
+    def warnings(self) -> list[str]:
+        found = []
+        if self.conflicts:
+            found.append(
+                f"{self.conflicts:,} had the id of an earlier payment with another amount, destination or card"
+                " (id-conflict). If the id is not unique, choose another with --column id=NAME."
+            )
+        if self._backwards:
+            found.append(
+                f"{self._backwards:,} are dated before the row above them, and history is learned in the file's order."
+                " Pass --sort, unless this is the order in which they arrived."
+            )
+        if self._negative * 2 > self.payments:
+            found.append(
+                "most amounts are negative, so they count as refunds, which are not learned."
+                " If this file writes spending as negative, pass --negate; if you did, leave it out."
+            )
+        if self._timeless:
+            found.append(
+                f"{self._timeless:,} had no readable time. They count as made just now, and no rule with a window"
+                " judges them; --column time=NAME names the column."
+            )
+        if self._unknown_labels:
+            words = list(self._unknown_words)
+            flags = " ".join(f"--value {'fraud:WORD' if word[0] != chr(34) else _as_flag(word)}=…" for word in words)
+            found.append(
+                f"{self._unknown_labels:,} have no label, since fraud is {' or '.join(words)}."
+                f" Map each word to true or false: {flags}"
+            )
+        return found
+
+    def unseen(self) -> str | None:
+        """A sentence on the payments that the score could not judge."""
+        if not self.thin:
+            return None
+        return (
+            f"{self.thin:,} ({self.thin / self.payments:.1%}) had too little history for the score to judge them."
+            " Rules and a model need none: see `fraudbeam rules` and `fraudbeam train`."
+        )
+
+    def _check_label(self, value: object) -> None:
+        if verdict(value) is None and (text := str(value).strip()) and not is_placeholder(text):
+            self._unknown_labels += 1
+            if len(self._unknown_words) < _MOST_WORDS:
+                self._unknown_words[quoted(text)] = None
+
+
+def _as_flag(word: str) -> str:
+    return f"fraud:{word[1:-1]}" if word[1:-1].isalnum() else f"fraud:{word}"

@@ -1,0 +1,107 @@
+"""From a team's own names, words, units and time zone to ours. Files, topics and requests all pass through it."""
+
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+from fraudcore.currency.codes import decimals_of
+from fraudcore.currency.rates import currency_code
+from fraudcore.errors import BadRecord
+from fraudcore.files.columns import MAPPED, Columns, done, find, note_done
+from fraudcore.files.moments import place_times
+from fraudcore.files.names import own_name
+from fraudcore.files.settings import column_setting, timezone_setting
+from fraudcore.flags import boolean, repeatable, setting
+from fraudcore.labels import verdict
+from fraudcore.payments import STATUSES, number_in
+from fraudcore.records import Fields
+
+__all__ = ["MAPPED", "Mapper", "MappingSettings"]
+
+
+def _value(text: str) -> tuple[str, str, str]:
+    name, _, rest = text.partition(":")
+    word, equals, meaning = rest.rpartition("=")
+    field, meaning = own_name(name.strip()), meaning.strip()
+    if not field or not equals:
+        raise ValueError("use FIELD:WORD=MEANING, such as fraud:ja=true")
+    if meaning and field == "fraud" and verdict(meaning) is None:
+        raise ValueError("the meaning of a fraud word is true or false, or nothing for no label")
+    if meaning and field == "status" and meaning.lower() not in STATUSES:
+        raise ValueError("the meaning of a status is accepted or rejected")
+    return field, word.strip(), meaning
+
+
+@dataclass(frozen=True)
+class MappingSettings:
+    """Mapping your names, words and units."""
+
+    columns: tuple[tuple[str, str], ...] = column_setting()
+    values: tuple[tuple[str, str, str], ...] = repeatable(
+        "--value", "FIELD:WORD=MEANING translates a word, as fraud:ja=true; repeatable", _value
+    )
+    minor_units: bool = setting(False, "--minor-units", "amounts are in cents, or the currency's like unit", boolean)
+    negate: bool = setting(False, "--negate", "spending is written as negative", boolean)
+    timezone: str | None = timezone_setting()
+
+
+class Mapper:
+    """Works in place, and notes what it has done in `MAPPED`, so that no record is mapped twice.
+
+    >>> fields = {"cents": -2150, "state": "Storniert"}
+    >>> columns, values = (("amount", "cents"), ("status", "state")), (("status", "storniert", "rejected"),)
+    >>> mapper = Mapper(MappingSettings(columns, values, minor_units=True, negate=True), "EUR")
+    >>> mapper(fields), mapper(fields), fields
+    (None, None, {'amount': 21.5, 'status': 'rejected', 'fraudbeamMapped': '--minor-units,--negate'})
+    """
+
+    def __init__(self, settings: MappingSettings, base_currency: str) -> None:
+        self.active = settings != MappingSettings()
+        self._settings = settings
+        self._base = base_currency
+        self._columns = Columns(settings.columns)
+        self._zone = ZoneInfo(settings.timezone) if settings.timezone else None
+        self._words: dict[str, dict[str, str]] = {}
+        for field, word, meaning in settings.values:
+            self._words.setdefault(field, {})[_word(word)] = meaning
+
+    def __call__(self, fields: Fields) -> None:
+        self.rename(fields)
+        self.convert(fields)
+
+    def rename(self, fields: Fields) -> None:
+        """Names and words. This comes before the content filter, which goes by names, and it never fails."""
+        if self._columns.paths:
+            self._columns(fields)
+        for field, meanings in self._words.items():
+            holder, key = find(fields, field) or (fields, field)
+            meaning = meanings.get(_word(holder[key] if type(holder) is list else holder.get(key)))
+            if meaning is not None and not done(fields, f"{field}:"):
+                holder[key] = verdict(meaning) if field == "fraud" else meaning or None
+                if _word(holder[key]) in meanings:
+                    note_done(fields, f"{field}:")
+
+    def convert(self, fields: Fields) -> None:
+        """Amounts and times. Raises `BadRecord`."""
+        if "amount" in fields:
+            if self._settings.minor_units and not done(fields, "--minor-units"):
+                fields["amount"] = self._in_major_units(fields)
+                note_done(fields, "--minor-units")
+            if self._settings.negate and not done(fields, "--negate"):
+                fields["amount"] = 0.0 - number_in(fields, "amount")  # a bare minus would make -0.0
+                note_done(fields, "--negate")
+        place_times(fields, self._zone)
+
+    def _in_major_units(self, fields: Fields) -> float:
+        amount, named = number_in(fields, "amount"), fields.get("currency")
+        decimals = decimals_of(currency_code(named if str(named or "").strip() else self._base))
+        if decimals is None:
+            raise BadRecord("--minor-units needs a currency of ISO 4217, such as USD", "currency")
+        if not amount.is_integer():
+            raise BadRecord("amount has a fraction, so it is not in minor units; see --minor-units", "amount")
+        return amount / 10.0**decimals
+
+
+def _word(value: object) -> str:
+    """One spelling for 1, 1.0 and "1", in any letter case. A missing value is the empty word."""
+    text = "" if value is None else str(value).strip().casefold()
+    return text[:-2] if text.endswith(".0") and text[:-2].lstrip("-").isdecimal() else text

@@ -1,0 +1,89 @@
+"""Records of files in order of time, in bounded memory: sorted runs wait in temporary files, and are merged."""
+
+import heapq
+import pickle
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, suppress
+from itertools import islice
+from typing import IO
+
+from fraudcore.errors import BadRecord
+from fraudcore.intake.mapping import Mapper
+from fraudcore.payments import NO_TIME
+from fraudcore.records import Fields, Records, Value, decode_json
+from fraudcore.times import now, parse_time
+
+RUN_BYTES = 32 * 1024 * 1024
+_ENTRY_BYTES = 250  # what Python adds to each record that it holds
+_MOST_RUNS = 64
+_BLOCK = 200
+
+Entry = tuple[int, int, str, str, int, str, int, bytes]
+"""The time, the id's length, the id, the account and the place in the input; the file, the line and the record."""
+
+
+def by_time(batches: Iterable[Records], mapper: Mapper, size: int, run_bytes: int = RUN_BYTES) -> Iterator[Records]:
+    """The records, mapped. Those with no time come last, in the order they had.
+
+    Payments of one time go by id, 9 before 10, so that the order of the rows changes nothing.
+    """
+    with ExitStack() as held:
+        runs: list[Iterator[Entry]] = []
+        run: list[Entry] = []
+        weight = 0
+        for entry in _entries(batches, mapper):
+            run.append(entry)
+            if (weight := weight + len(entry[-1]) + _ENTRY_BYTES) > run_bytes:
+                runs.append(_set_aside(iter(sorted(run)), held))
+                run, weight = [], 0
+                if len(runs) == _MOST_RUNS:
+                    runs = [_set_aside(heapq.merge(*runs), held)]
+        merged = heapq.merge(*runs, sorted(run))
+        while entries := list(islice(merged, size)):
+            *_, files, lines, data = map(list, zip(*entries, strict=True))
+            values = list(map(pickle.loads, data))
+            yield Records(files[0], None, values, lines, [now()] * len(lines), from_file=True, files=files)
+
+
+def _entries(batches: Iterable[Records], mapper: Mapper) -> Iterator[Entry]:
+    count = 0
+    for records in batches:
+        for line, value in zip(records.positions, records.values, strict=True):
+            value = _mapped(value, mapper)
+            fields: Fields = value if type(value) is dict else {}
+            time, count = parse_time(fields.get("time")), count + 1
+            try:
+                data = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+            except RecursionError:
+                data = pickle.dumps(BadRecord("the record is nested too deeply"))
+            if time is None:
+                yield NO_TIME, 0, "", "", count, records.source, line, data
+            else:
+                id_text, account = str(fields.get("id")), str(fields.get("srcAccount"))
+                yield time, len(id_text), id_text, account, count, records.source, line, data
+
+
+def _mapped(value: Value, mapper: Mapper) -> Value:
+    """A fault is left for the intake, which meets it again and makes the dead letter."""
+    with suppress(BadRecord):
+        if isinstance(value, bytes):
+            value = decode_json(value)
+        if type(value) is dict and (mapper.active or "timezone" in value):
+            mapper(value)
+    return value
+
+
+def _set_aside(entries: Iterator[Entry], held: ExitStack) -> Iterator[Entry]:
+    # The records still hold their secrets, so the file has no name, and goes with the process.
+    file = held.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    while block := list(islice(entries, _BLOCK)):
+        pickle.dump(block, file, pickle.HIGHEST_PROTOCOL)
+    file.seek(0)
+    return _read_back(file)
+
+
+def _read_back(file: IO[bytes]) -> Iterator[Entry]:
+    with file, suppress(EOFError):
+        while True:
+            yield from pickle.load(file)
