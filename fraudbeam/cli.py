@@ -5,7 +5,9 @@ import importlib
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
+from types import ModuleType
 
+from fraudcore import flags
 from fraudcore.entry import run_main
 
 COMMANDS = {
@@ -41,15 +43,26 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _dispatch(arguments: list[str]) -> int:
     name = _overview().parse_args(arguments[:1] or ["--help"]).command
-    module = importlib.import_module(f"fraudbeam.commands.{name.replace('-', '_')}")
-    parser = argparse.ArgumentParser(prog=f"fraudbeam {name}", description=module.__doc__, allow_abbrev=False)
-    module.add_arguments(parser)
+    parser = _parser(name)
     if name in _PASS_FLAGS_TO_BEAM:
         args, beam_flags = parser.parse_known_args(arguments[1:])
         args.beam_flags = beam_flags
     else:
         args = parser.parse_args(arguments[1:])
-    return int(module.run(args))
+    # One file may serve all commands, so a name is a mistake only if none of them has it.
+    flags.apply_config(parser, args, (_parser(other) for other in COMMANDS if other != name))
+    return int(_module(name).run(args))
+
+
+def _module(name: str) -> ModuleType:
+    return importlib.import_module(f"fraudbeam.commands.{name.replace('-', '_')}")
+
+
+def _parser(name: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog=f"fraudbeam {name}", description=_module(name).__doc__, allow_abbrev=False)
+    flags.add_flags(parser)
+    _module(name).add_arguments(parser)
+    return parser
 
 
 def _overview() -> argparse.ArgumentParser:

@@ -12,6 +12,7 @@ from fraudcore.errors import UsageError
 from fraudcore.history.learning import LearnAsYouGo
 from fraudcore.history.sqlite import SqliteHistory
 from fraudcore.history.store import HistoryStore
+from fraudcore.intake.mapping import MappingSettings
 from fraudcore.intake.payments import PaymentIntake
 from fraudcore.labels import Label
 from fraudcore.ledger.sqlite import SqliteLedger
@@ -37,6 +38,7 @@ class EngineSettings:
     currency: CurrencySettings = CurrencySettings()
     filter: FilterSettings = FilterSettings()
     lists: ListSettings = ListSettings()
+    mapping: MappingSettings = MappingSettings()
 
 
 class ConnectedScorer:
@@ -92,7 +94,9 @@ class Engine:
             history = SqliteHistory(database)
             _require_base(history, settings.currency.base, database.name)
             content_filter = ContentFilter.keyed(settings.filter, database)
-            intake = PaymentIntake(content_filter, open_converter(settings.currency, database=database))
+            intake = PaymentIntake(
+                content_filter, open_converter(settings.currency, database=database), mapping=settings.mapping
+            )
             list_store = SqliteLists(database)
             lists, keeper = Lists(list_store, content_filter, settings.lists), ListKeeper(list_store, content_filter)
             watcher = open_watcher(settings.rules, database=database, threshold=settings.score.threshold)
@@ -121,7 +125,7 @@ class Engine:
         with ExitStack() as held:
             content_filter = ContentFilter.keyed(settings.filter)
             converter = converter or open_converter(settings.currency, kafka=servers.kafka, topic=servers.topics.rates)
-            intake = PaymentIntake(content_filter, converter)
+            intake = PaymentIntake(content_filter, converter, mapping=settings.mapping)
             held.callback(intake.close)
             scorer = held.enter_context(closing(ConnectedScorer(settings, servers)))
             return cls(
@@ -133,6 +137,11 @@ class Engine:
                 lists=scorer.lists,
                 list_keeper=scorer.list_keeper,
             )
+
+    @property
+    def database(self) -> Database | None:
+        """That of an embedded engine."""
+        return self._database
 
     @property
     def content_filter(self) -> ContentFilter:

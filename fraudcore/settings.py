@@ -85,6 +85,7 @@ class Topics:
     rates: str = setting("exchange-rates", "--rates-topic", "exchange rates", topic_name)
     labels: str = setting("labels", "--labels-topic", "fraud labels", topic_name)
     lists: str = setting("list-changes", "--lists-topic", "changes to lists, for other regions", topic_name)
+    webhooks: str = setting("webhooks", "--webhooks-topic", "webhook events that wait for their receiver", topic_name)
 
 
 @dataclass(frozen=True)
@@ -105,10 +106,22 @@ class CassandraSettings:
     consistency: str | None = setting(
         None,
         "--cassandra-consistency",
-        "for reads and writes (LOCAL_QUORUM; LOCAL_ONE where the cluster is a single node)",
+        "for reads and writes (LOCAL_QUORUM; LOCAL_ONE on a lone node that is asked for more copies than it has)",
         one_of("ONE", "LOCAL_ONE", "TWO", "THREE", "QUORUM", "LOCAL_QUORUM", "EACH_QUORUM", "ALL"),
     )
     timeout: int = setting(10_000, "--cassandra-timeout", "how long to wait for one request (10s)", duration)
+    keys_per_request: int = setting(
+        1000,
+        "--cassandra-keys-per-request",
+        "the most rows that one IN may name; 20 for Astra, 100 for Amazon Keyspaces (1000)",
+        positive,
+    )
+    statements_per_batch: int = setting(
+        1000,
+        "--cassandra-statements-per-batch",
+        "the most writes in one batch; 30 for Amazon Keyspaces (1000)",
+        positive,
+    )
 
 
 @dataclass(frozen=True)
@@ -128,10 +141,16 @@ class HistorySettings:
         45 * DAY_MILLIS, "--remember-ids", "how long a learned payment's id is remembered (45d)", _lifetime
     )
     keep_withheld: int = setting(
-        180 * DAY_MILLIS, "--keep-withheld", "how long a risky payment waits for its label (180d)", _lifetime
+        180 * DAY_MILLIS,
+        "--keep-withheld",
+        "how long a label can let a risky payment in, or take it back (180d)",
+        _lifetime,
     )
     lanes: int = setting(
-        48, "--history-lanes", "writers that can work side by side; the keyspace keeps the first value (48)", positive
+        48,
+        "--history-lanes",
+        "registers that writers share; a keyspace grows to the highest value given (48)",
+        positive,
     )
     keys_per_request: int = setting(100, "--history-keys-per-request", "the most keys in one IN (100)", positive)
     cache: int = setting(0, "--history-cache", "scoring may use a row for this long after reading it (0s)", duration)

@@ -1,10 +1,10 @@
 """A file of values, one a line, as an editor or a spreadsheet saves it."""
 
-import codecs
 import sys
 from pathlib import Path
 
 from fraudcore.errors import BadRecord, UsageError
+from fraudcore.flags import settings_text
 from fraudcore.lists.entries import stored_value
 from fraudcore.secrets.content_filter import ContentFilter
 
@@ -15,9 +15,8 @@ def read_values(path: str, content_filter: ContentFilter) -> list[str]:
         data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
     except OSError as error:
         raise UsageError(f"{path}: the list can't be read: {error.strerror}") from None
-    encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     try:
-        text = data.decode(encoding)
+        text = settings_text(data)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise UsageError(f"{path} line {line}: this is not UTF-8; save the list as UTF-8") from None
