@@ -10,15 +10,18 @@ from fraudcore.recent.store import AMOUNT_BYTES
 
 
 def amount_record(payment: Payment) -> bytes:
-    return _tag(payment) + struct.pack("d", payment.amount)
+    return _tag(payment.key) + struct.pack("d", payment.amount)
 
 
 def totals_without(payment: Payment, records: bytes) -> Totals:
-    if (at := records.find(_tag(payment))) >= 0:
-        records = records[:at] + records[at + AMOUNT_BYTES :]
-    amounts = memoryview(records).cast("d")[1::2].tolist()
+    amounts = memoryview(without_amount(records, payment.key)).cast("d")[1::2].tolist()
     return sum(amounts), sum(map(mul, amounts, amounts)), len(amounts)
 
 
-def _tag(payment: Payment) -> bytes:
-    return blake2b(payment.key.encode(), digest_size=8).digest()
+def without_amount(records: bytes, payment: str) -> bytes:
+    at = records.find(_tag(payment))
+    return records if at < 0 else records[:at] + records[at + AMOUNT_BYTES :]
+
+
+def _tag(payment: str) -> bytes:
+    return blake2b(payment.encode(), digest_size=8).digest()

@@ -9,8 +9,10 @@ import orjson
 from fraudcore import times
 from fraudcore.databases.redis import RedisClient
 from fraudcore.errors import Unavailable
-from fraudcore.recent.scripts import ADD, SAVE
+from fraudcore.recent.card_amounts import without_amount
+from fraudcore.recent.scripts import ADD, ERASE, SAVE
 from fraudcore.recent.store import Added, Arrival, Burst, Changes, Reach
+from fraudcore.recent.verdicts import without_account
 
 _PREFIX = "fraudbeam:recent:v1:"
 # A busy key's expiry is put off once in each of these parts of the idle time, so it may go that much early.
@@ -56,6 +58,7 @@ class RedisRecent:
                 (name, payment, b"%d %d %b" % (time, position, verdict))
                 for name, payment, time, position, verdict in changes.verdicts
             ],
+            [(*outcome[:-1], orjson.dumps(outcome[-1])) for outcome in changes.outcomes],
             [(name, position) for name, position in changes.positions.items() if position > self.kept],
             [(name, orjson.dumps(tuple(burst))) for name, (dropped, _) in bursts for burst in dropped],
             [(name, burst.position, orjson.dumps(tuple(burst))) for name, (_, joined) in bursts for burst in joined],
@@ -69,6 +72,23 @@ class RedisRecent:
                 for group in section:
                     arguments += group
             self._redis.run(SAVE, arguments)
+
+    def erase(self, account: str) -> None:
+        cursor = None
+        while cursor != b"0":
+            cursor, erased, mentions = self._redis.run(ERASE, [_PREFIX, cursor or 0, account, orjson.dumps(account)])
+            for name, payment in erased:
+                if amounts := self._call("GET", key := b"%bamounts:%b" % (_PREFIX.encode(), name)):
+                    self._call("SET", key, without_amount(amounts, payment.decode()), "XX", "KEEPTTL")
+            for key, payment, value in mentions:
+                if payment:
+                    time, position, verdict = value.split(None, 2)
+                    self._call("HSET", key, payment, b" ".join([time, position, without_account(verdict, account)]))
+                else:
+                    self._call("SET", key, without_account(value, account), "XX", "KEEPTTL")
+
+    def _call(self, *words: object) -> Any:
+        return self._redis.run("return redis.call(unpack(ARGV))", words)
 
     def ping(self) -> None:
         self._redis.ping()

@@ -92,6 +92,22 @@ section(3, function(name, payment, value)
   if call('HSET', payments, payment, value) == 1 then call('HDEL', payments, payment) end
 end)
 
+section(5, function(name, payment, time, position, values)
+  local entries = prefix .. 'entries:' .. name
+  for _, member in ipairs(call('ZRANGEBYSCORE', entries, time, time)) do
+    local entry = cjson.decode(member)
+    if entry[3] == payment and not entry[6][''] then
+      -- The values start at the first brace that is in no string. The rest stays text, since cjson rounds numbers.
+      local start = 1
+      while not pcall(cjson.decode, string.sub(member, 1, start - 1) .. '{}]') do
+        start = string.find(member, '{', start + 1, true)
+      end
+      call('ZADD', entries, time, string.sub(member, 1, start - 1) .. values .. ']')
+      call('ZREM', entries, member)
+    end
+  end
+end)
+
 -- This is `surplus`.
 section(2, function(name, position)
   local entries, payments = prefix .. 'entries:' .. name, prefix .. 'payments:' .. name
@@ -133,4 +149,42 @@ section(2, function(name, record)
 end)
 
 section(2, function(payment, alerts) call('SET', prefix .. 'raised:' .. payment, alerts, 'PX', idle) end)
+"""
+
+ERASE = """
+local call, prefix, account, quoted = redis.call, ARGV[1], ARGV[3], ARGV[4]
+local page, erased, mentions = call('SCAN', ARGV[2], 'MATCH', prefix .. '*', 'COUNT', 200), {}, {}
+
+local function owns(payment)
+  local length, rest = string.match(payment, '^(%d+):(.*)$')
+  if not length then return false end
+  -- The length counts characters, not bytes.
+  for _ = 1, tonumber(length) do rest = string.match(rest, '^.[\\128-\\191]*(.*)$') or '' end
+  return rest == account
+end
+
+for _, key in ipairs(page[2]) do
+  local kind, name = string.match(string.sub(key, #prefix + 1), '^(%a+):(.*)$')
+  if kind == 'entries' then
+    for _, member in ipairs(call('ZRANGE', key, 0, -1)) do
+      if owns(cjson.decode(member)[3]) then call('ZREM', key, member) end
+    end
+  elseif kind == 'payments' then
+    local held = call('HGETALL', key)
+    for at = 1, #held, 2 do
+      if owns(held[at]) then
+        call('HDEL', key, held[at])
+        erased[#erased + 1] = {name, held[at]}
+      elseif string.find(held[at + 1], quoted, 1, true) then
+        mentions[#mentions + 1] = {key, held[at], held[at + 1]}
+      end
+    end
+    if call('HLEN', key) == 1 then call('DEL', key, prefix .. 'bursts:' .. name, prefix .. 'amounts:' .. name) end
+  elseif kind == 'raised' then
+    local alerts = call('GET', key) or ''
+    if owns(name) then call('DEL', key)
+    elseif string.find(alerts, quoted, 1, true) then mentions[#mentions + 1] = {key, '', alerts} end
+  end
+end
+return {page[1], erased, mentions}
 """

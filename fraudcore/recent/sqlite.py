@@ -8,18 +8,23 @@ import orjson
 
 from fraudcore import times
 from fraudcore.databases.sqlite import Database
+from fraudcore.recent.card_amounts import without_amount
 from fraudcore.recent.store import (
+    FINAL,
     PAYMENT,
     POSITION,
     TIME,
+    VALUES,
     Added,
     Arrival,
     Burst,
     Changes,
     Entry,
+    account_of,
     surplus,
     with_amount,
 )
+from fraudcore.recent.verdicts import without_account
 
 _FORMAT = [
     [
@@ -51,7 +56,7 @@ class _Key:
     written: int = 0
     """Entries up to this position have a row."""
     revised: tuple[int, ...] = ()
-    """The positions of the rows that have since gained a verdict, or been dropped."""
+    """The positions of the rows that have since gained a verdict or an outcome, or been dropped."""
 
 
 class SqliteRecent:
@@ -139,6 +144,8 @@ class SqliteRecent:
                 weight += len(verdict)
                 if position <= key.written:
                     key.revised += (position,)
+        for name, payment, time, position, values in changes.outcomes:
+            weight += self._revise(name, payment, time, position, values)
         for name, position in changes.positions.items():
             key = keys[name]
             entries = key.entries
@@ -163,6 +170,32 @@ class SqliteRecent:
         if changes.raised:
             rows = [(payment, now, alerts) for payment, alerts in changes.raised.items()]
             self._sql.executemany("INSERT OR REPLACE INTO recent_raised VALUES (?, ?, ?)", rows)
+
+    def erase(self, account: str) -> None:
+        self._write(self._changed)
+        self._keys.clear()
+        self._weight = 0
+        sql, quoted = self._sql, orjson.dumps(account)
+        query = "SELECT name, position, entry, verdict FROM recent_entries WHERE instr(entry, ?) OR instr(verdict, ?)"
+        for name, position, entry, verdict in sql.execute(query, (quoted[1:], quoted)).fetchall():
+            row, payment = (name, position), orjson.loads(entry)[PAYMENT]
+            if account_of(payment) == account:
+                sql.execute("DELETE FROM recent_entries WHERE name = ? AND position = ?", row)
+                if not sql.execute("SELECT 1 FROM recent_entries WHERE name = ?", (name,)).fetchone():
+                    sql.execute("DELETE FROM recent_keys WHERE name = ?", (name,))
+                for (amounts,) in sql.execute("SELECT amounts FROM recent_keys WHERE name = ?", (name,)).fetchall():
+                    rest = without_amount(amounts, payment)
+                    sql.execute("UPDATE recent_keys SET amounts = ? WHERE name = ?", (rest, name))
+            elif verdict:
+                statement = "UPDATE recent_entries SET verdict = ? WHERE name = ? AND position = ?"
+                sql.execute(statement, (without_account(verdict, account), *row))
+        query = "SELECT payment, alerts FROM recent_raised WHERE instr(payment, ?) OR instr(alerts, ?)"
+        for payment, alerts in sql.execute(query, (account, quoted)).fetchall():
+            if account_of(payment) == account:
+                sql.execute("DELETE FROM recent_raised WHERE payment = ?", (payment,))
+            else:
+                statement = "UPDATE recent_raised SET alerts = ? WHERE payment = ?"
+                sql.execute(statement, (without_account(alerts, account), payment))
 
     def ping(self) -> None:
         """A file is always within reach."""
@@ -191,6 +224,20 @@ class SqliteRecent:
             key.times = [entry[TIME] for entry in key.entries]
         self._weight += _key_weight(key) if row else _KEY_BYTES
         return key
+
+    def _revise(self, name: str, payment: str, time: int, position: int, values: dict[str, str]) -> int:
+        """Apply an outcome, and say what weight that adds."""
+        key = self._keys[name]
+        at = bisect_left(key.entries, (time, position))
+        if at == len(key.entries) or (entry := key.entries[at])[PAYMENT] != payment or FINAL in entry[VALUES]:
+            return 0
+        key.entries[at] = (*entry[:VALUES], values)
+        held = key.verdicts[payment]
+        if entry[POSITION] <= key.written:
+            # The row is written anew, with its verdict.
+            key.verdicts[payment] = self._verdict(name, position, held)
+            key.revised += (position,)
+        return _entry_weight(key.entries[at], key.verdicts[payment]) - _entry_weight(entry, held)
 
     def _verdict(self, name: str, position: int, held: bytes) -> bytes:
         if held != _IN_ROW:

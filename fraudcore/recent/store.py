@@ -18,13 +18,18 @@ PAYMENT: Final = 2
 ID: Final = 3
 AMOUNT: Final = 4
 VALUES: Final = 5
-"""The fields whose distinct values a rule counts."""
+"""What rules need besides: the fields whose distinct values they count, and a mark for each `where` that holds."""
+FINAL: Final = ""
+"""Among the values of an entry that no outcome may change any more."""
 
 Arrival = tuple[str, "Reach", int, str, Any, float, dict[str, str]]
 """The key, what to read of it, and an entry without its position."""
 
 Verdict = tuple[str, str, int, int, bytes]
 """The key, the payment, its entry's time and position, and the answer that it got."""
+
+Outcome = tuple[str, str, int, int, dict[str, str]]
+"""The key, the payment, its entry's time and position, and the values that the entry has now that it is rejected."""
 
 AMOUNT_BYTES: Final = 16
 """A record in a card's amounts: 8 bytes that identify the payment, then a double."""
@@ -79,10 +84,12 @@ class Changes:
     """A card's key, which is in `positions`, and a record for `with_amount`."""
     raised: dict[str, bytes] = field(default_factory=dict)
     """These outlive the payment's entries, so that its redelivery brings the alert back however busy the key was."""
+    outcomes: list[Outcome] = field(default_factory=list)
+    """In order, on keys in `positions`. Each replaces its entry's values, unless that is gone or they hold `FINAL`."""
 
 
 class RecentStore(Protocol):
-    """`add` and `save` are each atomic, and harmless to repeat."""
+    """`add` and `save` are each atomic on any one key, and harmless to repeat."""
 
     @property
     def kept(self) -> int: ...
@@ -95,10 +102,26 @@ class RecentStore(Protocol):
 
     def save(self, changes: Changes) -> None: ...
 
+    def erase(self, account: str) -> None:
+        """Forget the account's payments under every key, with their verdicts, their amounts and the alerts they opened.
+
+        Other payments' stored alerts no longer list them. It may read the whole store.
+        """
+
     def ping(self) -> None:
         """Raise `Unavailable` if the store can't be reached."""
 
     def close(self) -> None: ...
+
+
+def account_of(payment: str) -> str:
+    """The account in a `Payment.key`.
+
+    >>> account_of("2:17alice")
+    'alice'
+    """
+    length, _, rest = payment.partition(":")
+    return rest[int(length) :]
 
 
 def surplus(entries: Sequence[Entry], position: int, head: int, kept: int) -> list[int]:

@@ -1,4 +1,7 @@
-"""The answer that a payment got, as it is stored for its repeats."""
+"""The answer that a payment got, as it is stored for its repeats.
+
+It is a JSON list that starts with its version, 2. One that starts with its question is version 1, with no decision.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,39 +11,67 @@ import orjson
 from fraudcore.payments import Payment
 from fraudcore.records import Fields
 
+_VERSION = 2
+_OPTIONAL = ("fraudProbability", "shadowAlerts", "rulesVersion", "modelVersion")
+
 
 class Answer(NamedTuple):
     question: list[Any]
+    """The amount in the base currency, the destination and the card; then any currency, and the amount in that."""
     score: float
-    flagged: bool
+    decision: str
+    decided_by: list[str] | None
+    """None if it was scored before there were decisions."""
     reasons: list[Fields]
     alerts: list[Fields]
-    probability: float | None
+    optional: Fields
 
     def answers(self, payment: Payment) -> bool:
-        return self.question == [payment.amount, payment.dst, payment.card]
+        ours, theirs = self.question, _question(payment)
+        # A new rate makes no other payment of it.
+        return ours[1:3] == theirs[1:3] and (ours[0] == theirs[0] or (len(ours) > 3 and ours[3:] == theirs[3:]))
 
-    def give(self, payment: Payment) -> None:
-        payment.score, payment.flagged = self.score, self.flagged
-        payment.fields.update(score=self.score, flagged=self.flagged, reasons=self.reasons, alerts=self.alerts)
-        if self.probability is not None:
-            payment.fields["fraudProbability"] = self.probability
+    def give(self, payment: Payment, threshold: float) -> None:
+        payment.score, payment.decision, payment.flagged = self.score, self.decision, self.decision != "approve"
+        fields, decided_by = payment.fields, self.decided_by
+        if decided_by is None:
+            decided_by = [alert["rule"] for alert in self.alerts] + ["score"] * (self.score > threshold)
+            decided_by = (decided_by or ["model" if "fraudProbability" in self.optional else "score"]) * payment.flagged
+        fields.update(score=self.score, flagged=payment.flagged, reasons=self.reasons, alerts=self.alerts)
+        fields.update(decision=self.decision, decidedBy=decided_by, **self.optional)
 
 
 def pack(payments: Sequence[Payment]) -> list[bytes]:
     """The scored payments' verdicts. They are cut from one piece, as orjson's own bytes hold kilobytes of slack."""
     lines = bytearray()
     for payment in payments:
-        get, question = payment.fields.get, (payment.amount, payment.dst, payment.card)
-        reasons, alerts = get("reasons") or (), get("alerts") or ()
-        verdict = question, payment.score, payment.flagged, reasons, alerts, get("fraudProbability")
+        get = payment.fields.get
+        verdict = (
+            _VERSION,
+            _question(payment),
+            payment.score,
+            # Another producer may flag a payment and give no decision.
+            "review" if payment.flagged and payment.decision == "approve" else payment.decision,
+            get("decidedBy"),
+            get("reasons") or (),
+            get("alerts") or (),
+            *map(get, _OPTIONAL),
+        )
         lines += orjson.dumps(verdict, None, orjson.OPT_APPEND_NEWLINE)
     return bytes(lines).split(b"\n")[:-1]
 
 
 def unpack(verdict: bytes) -> Answer:
-    question, score, flagged, reasons, alerts, probability = orjson.loads(verdict)
-    return Answer(question, score, flagged, reasons, valid_alerts(alerts), probability)
+    stored = orjson.loads(verdict)
+    if stored[0] == _VERSION:
+        _, question, score, decision, decided_by, reasons, alerts, *rest = stored
+    else:
+        question, score, flagged, reasons, alerts, *rest = stored
+        decision, decided_by = "review" if flagged else "approve", None
+    optional = {name: value for name, value in zip(_OPTIONAL, rest, strict=False) if value is not None}
+    if not isinstance(decided_by, list):
+        decided_by = None
+    return Answer(question, score, decision, decided_by, reasons, valid_alerts(alerts), optional)
 
 
 def valid_alerts(alerts: object) -> list[Fields]:
@@ -50,3 +81,21 @@ def valid_alerts(alerts: object) -> list[Fields]:
         for alert in (alerts if isinstance(alerts, list) else ())
         if isinstance(alert, dict) and isinstance(alert.get("id"), str) and isinstance(alert.get("rule"), str)
     ]
+
+
+def without_account(stored: bytes, account: str) -> bytes:
+    """Another account's verdict, or the alerts that its payment opened, with this account's payments unlisted."""
+    parts = orjson.loads(stored)
+    for alert in (alert for part in [parts, *parts] for alert in valid_alerts(part)):
+        ids, accounts = alert.get("payments"), alert.get("accounts")
+        if isinstance(ids, list) and isinstance(accounts, list) and account in accounts:
+            alert["payments"] = [id_ for id_, each in zip(ids, accounts, strict=False) if each != account]
+            alert["accounts"] = [each for each in accounts if each != account]
+    return orjson.dumps(parts)
+
+
+def _question(payment: Payment) -> list[Any]:
+    fields = payment.fields
+    if "rate" in fields:
+        return [payment.amount, payment.dst, payment.card, fields.get("currency"), fields["amount"]]
+    return [payment.amount, payment.dst, payment.card]

@@ -1,15 +1,19 @@
-"""Window rules over each key's recent payments."""
+"""Rules: conditions on a payment, and windows over each key's recent payments."""
 
+from datetime import UTC, tzinfo
 from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo
 
 from fraudcore.rules.settings import RuleSettings
 from fraudcore.settings import ScoreSettings
 
 if TYPE_CHECKING:
     from fraudcore.databases.sqlite import Database
+    from fraudcore.recent.store import RecentStore
+    from fraudcore.rules.conditions.names import Lists
     from fraudcore.rules.watcher import RuleWatcher
 
-__all__ = ["RuleSettings", "check_rules", "open_watcher"]
+__all__ = ["RuleSettings", "check_rules", "open_recent", "open_rules", "open_watcher"]
 
 # The imports below wait, so that the authorizer loads only the windows, and `replay` never loads the Redis client.
 
@@ -18,8 +22,31 @@ def check_rules(settings: RuleSettings) -> None:
     """Raise `UsageError` if the rules file is wrong. For a command to call before it starts its workers."""
     from fraudcore.rules.in_force import RulesInForce
 
-    if not settings.off:
-        RulesInForce(settings)
+    RulesInForce(settings)
+
+
+def open_rules(
+    settings: RuleSettings,
+    *,
+    database: "Database | None" = None,
+    redis_url: str | None = None,
+    threshold: float = ScoreSettings.threshold,
+    lists: "Lists | None" = None,
+    timezone: tzinfo | str | None = None,
+    model: bool = True,
+) -> "RuleWatcher":
+    """Windows need a store, and the rest works without. A score above `threshold` stays out of the card dimension.
+
+    `timezone` is that of `hour` and `weekday`. With `model=False`, a rule that reads the model is warned of.
+    """
+    from fraudcore.rules.conditions.names import Context
+    from fraudcore.rules.in_force import RulesInForce
+    from fraudcore.rules.watcher import RuleWatcher
+
+    source = RulesInForce(settings)
+    context = Context(lists, ZoneInfo(timezone) if isinstance(timezone, str) else timezone or UTC)
+    store = None if settings.off else open_recent(settings, database=database, redis_url=redis_url)
+    return RuleWatcher(source, store, threshold, context=context, model=model)
 
 
 def open_watcher(
@@ -28,20 +55,26 @@ def open_watcher(
     database: "Database | None" = None,
     redis_url: str | None = None,
     threshold: float = ScoreSettings.threshold,
+    lists: "Lists | None" = None,
+    timezone: tzinfo | str | None = None,
 ) -> "RuleWatcher | None":
-    """None with `--rules none`, or with no store. A score above `threshold` stays out of the card dimension."""
-    from fraudcore.rules.in_force import RulesInForce
-    from fraudcore.rules.watcher import RuleWatcher
-
-    if settings.off:
+    """For a caller that only feeds the recent store: None with `--rules none`, or with no store."""
+    if settings.off or not (database or redis_url):
         return None
-    source = RulesInForce(settings)
+    return open_rules(
+        settings, database=database, redis_url=redis_url, threshold=threshold, lists=lists, timezone=timezone
+    )
+
+
+def open_recent(
+    settings: RuleSettings, *, database: "Database | None" = None, redis_url: str | None = None
+) -> "RecentStore | None":
     if redis_url:
         from fraudcore.recent.redis import RedisRecent
 
-        return RuleWatcher(source, RedisRecent(redis_url, settings.kept, settings.idle), threshold)
+        return RedisRecent(redis_url, settings.kept, settings.idle)
     if database:
         from fraudcore.recent.sqlite import SqliteRecent
 
-        return RuleWatcher(source, SqliteRecent(database, settings.kept, settings.idle), threshold)
+        return SqliteRecent(database, settings.kept, settings.idle)
     return None

@@ -1,6 +1,7 @@
 """One batch's passage through the recent store: add and read, judge each payment in turn, save."""
 
 from collections.abc import Iterator, Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 import orjson
@@ -8,12 +9,15 @@ import orjson
 from fraudcore.history.totals import Totals
 from fraudcore.payments import Payment
 from fraudcore.recent.card_amounts import amount_record, totals_without
-from fraudcore.recent.store import ID, Arrival, Burst, Changes, RecentStore, with_amount
+from fraudcore.recent.store import Arrival, Burst, Changes, Outcome, RecentStore, with_amount
 from fraudcore.recent.verdicts import Answer, pack, unpack, valid_alerts
 from fraudcore.records import Fields
+from fraudcore.rules.alerts import has_window, is_live, window_alert
 from fraudcore.rules.bursts import KeyBursts
 from fraudcore.rules.fields import CARD
-from fraudcore.rules.groups import Group, key_prefix
+from fraudcore.rules.groups import NEVER, Group, key_prefix
+from fraudcore.rules.plain_batch import PlainBatch
+from fraudcore.rules.ruleset import RuleSet
 from fraudcore.times import format_time, parse_time
 
 _CARD = key_prefix(CARD)
@@ -37,20 +41,21 @@ class RuleBatch:
     def __init__(
         self,
         store: RecentStore,
-        groups: Sequence[Group],
+        rules: RuleSet,
         payments: Sequence[Payment],
         threshold: float,
         *,
         scored: bool = False,
     ) -> None:
         self._store, self._threshold = store, threshold
-        arrivals, origins = _arrivals(groups, payments, scored)
+        arrivals, origins = _arrivals(rules.groups, payments, scored)
         cards = [] if scored else list({_CARD + payment.card for payment in payments if payment.card})
         added = store.add(arrivals, cards)
         taken = len(added.positions)
         self.payments = payments if taken == len(arrivals) else payments[: origins[taken][0]]
+        self.reads_model = rules.reads_model
+        self._plain = PlainBatch(rules, () if scored else self.payments)
 
-        self._turn = 0
         self._amounts, self._raised = added.amounts, added.raised
         self._timelines = {name: KeyBursts(name, *nearby, store.kept) for name, nearby in added.nearby.items()}
         self._changes = Changes()
@@ -61,7 +66,8 @@ class RuleBatch:
         self._firsts: dict[str, int] = {}
         """The turns of the payments that have no verdict in the store."""
         self._echoes: list[tuple[Payment, Payment]] = []
-        self._recalled = False
+        self._outcomes: dict[int, list[Outcome]] = {}
+        """For a rejected payment that was seen before, what its entries become."""
 
         reached, known, crowded, count = self._changes.positions, added.known, added.crowded, len(self.payments)
         for index, position in enumerate(added.positions):
@@ -74,6 +80,9 @@ class RuleBatch:
                 if verdict:
                     self._stored[turn] = unpack(verdict)
                 reached[name] = max(position, reached.get(name, 0))
+                if group.marks and not payments[turn].accepted:
+                    outcome = name, payments[turn].key, time, position, arrivals[index][-1]
+                    self._outcomes.setdefault(turn, []).append(outcome)
             else:
                 reached[name] = position
             if turn == len(self._homes):
@@ -81,50 +90,59 @@ class RuleBatch:
             if index in crowded:
                 self._checks.setdefault(turn, []).append(_Check(group, name, time, position, reached[name]))
 
-    def recall(self, payment: Payment) -> bool:
-        if not self._stored and payment.key not in self._firsts:
+    def recall(self, turn: int) -> bool:
+        payment = self.payments[turn]
+        payment.repeat = payment.conflict = False
+        if turn not in self._stored and payment.key not in self._firsts:
             return False
-        answer = self._earlier(payment)
+        answer = self._earlier(turn)
         if answer is None or not answer.answers(payment):
+            payment.conflict = True
             return False
-        answer.give(payment)
+        answer.give(payment, self._threshold)
         if payment.key in self._firsts:
             # The model has yet to see the first, so its final answer is copied in `save`.
             self._echoes.append((payment, self.payments[self._firsts[payment.key]]))
         if payment.time == payment.received:
             # It came with no time of its own, and must not appear to later readers at two different ones.
-            self._restore_time(payment)
-        self._recalled = True
+            payment.time = self._homes[turn][1]
+            if payment.time != payment.received:
+                payment.fields["time"] = format_time(payment.time)
+        payment.repeat = True
         return True
 
     def card_totals(self, payment: Payment) -> Totals | None:
         return totals_without(payment, self._amounts[_CARD + payment.card]) if payment.card else None
 
-    def settle(self, payment: Payment) -> None:
-        if self._recalled:
-            self._recalled = False
-            self._turn += 1
+    def settle(self, turn: int) -> None:
+        payment = self.payments[turn]
+        if turn in self._outcomes and not payment.conflict:
+            self._take_outcome(turn)
+        if payment.repeat:
             return
-        if self._turn in self._checks or self._turn in self._stored or self._raised or payment.key in self._firsts:
-            earlier = self._earlier(payment)
-            alerts = self._alerts(payment, earlier.alerts if earlier else [])
-            if alerts:
-                payment.fields["alerts"] = alerts
-                payment.fields["flagged"] = payment.flagged = True
-        self._finish(payment)
+        alerts = []
+        if turn in self._checks or self._raised or payment.conflict:
+            earlier = self._earlier(turn)
+            carried = [*earlier.alerts, *valid_alerts(earlier.optional.get("shadowAlerts"))] if earlier else []
+            alerts = self._alerts(turn, [alert for alert in carried if has_window(alert)])
+        self._plain.judge(turn, alerts)
+        self._finish(turn)
 
-    def observe(self, payment: Payment) -> list[Fields]:
-        """In place of the three above, for a payment that has its verdict: the alerts that our rules raise on it."""
-        for check in self._checks.get(self._turn, ()):
+    def observe(self, turn: int) -> list[Fields]:
+        """In place of the three above, for a payment that has its verdict: the alerts that our windows raise on it."""
+        payment = self.payments[turn]
+        if turn in self._outcomes and not payment.conflict:
+            self._take_outcome(turn)
+        for check in self._checks.get(turn, ()):
             for burst in _carried(payment, check):
                 self._timelines[check.name].adopt(burst)
-        alerts = self._alerts(payment, [])
-        self._finish(payment)
-        return alerts
+        alerts = self._alerts(turn, [])
+        self._finish(turn)
+        return sorted(filter(is_live, alerts), key=itemgetter("rule"))
 
     def save(self) -> None:
         for payment, first in self._echoes:
-            unpack(pack([first])[0]).give(payment)
+            unpack(pack([first])[0]).give(payment, self._threshold)
         changes, turns = self._changes, self._firsts.values()
         verdicts = pack([self.payments[turn] for turn in turns])
         for (key, turn), verdict in zip(self._firsts.items(), verdicts, strict=True):
@@ -135,49 +153,46 @@ class RuleBatch:
                 changes.bursts[name] = bursts
         self._store.save(changes)
 
-    def _earlier(self, payment: Payment) -> Answer | None:
-        if payment.key in self._firsts:
-            return unpack(pack([self.payments[self._firsts[payment.key]]])[0])
-        return self._stored.get(self._turn)
+    def _earlier(self, turn: int) -> Answer | None:
+        if (first := self._firsts.get(self.payments[turn].key)) is not None:
+            return unpack(pack([self.payments[first]])[0])
+        return self._stored.get(turn)
 
-    def _restore_time(self, payment: Payment) -> None:
-        time = self._homes[self._turn][1]
-        if time != payment.time:
-            payment.time, payment.fields["time"] = time, format_time(time)
+    def _take_outcome(self, turn: int) -> None:
+        for outcome in self._outcomes[turn]:
+            name, _, _, position, values = outcome
+            self._changes.outcomes.append(outcome)
+            if name in self._timelines:
+                self._timelines[name].revise(position, values)
 
-    def _alerts(self, payment: Payment, earlier: list[Fields]) -> list[Fields]:
-        """One for each rule. An alert that the payment had before stands."""
+    def _alerts(self, turn: int, earlier: list[Fields]) -> list[Fields]:
+        """One for each rule whose window is over its line. An alert that the payment had before stands."""
+        payment = self.payments[turn]
         raised = self._changes.raised.get(payment.key) or self._raised.get(payment.key)
         opened: list[Fields] = orjson.loads(raised) if raised else []
         alerts = {alert["rule"]: alert for alert in [*opened, *earlier]}
-        for group, name, time, position, reached in self._checks.get(self._turn, ()):
+        for group, name, time, position, reached in self._checks.get(turn, ()):
             timeline = self._timelines[name]
-            timeline.advance(reached)
-            for rule in group.rules:
-                if rule.name in alerts or (found := timeline.check(rule, time, position)) is None:
+            for rule, when in group.rules:
+                if rule.name in alerts or payment.time_step > rule.window.size or not timeline.may_cross(rule):
                     continue
-                burst, entries, is_new = found
-                alert = alerts[rule.name] = {
-                    "id": burst.id,
-                    "rule": rule.name,
-                    "key": name[len(group.prefix) :],
-                    "payments": [entry[ID] for entry in entries],
-                    "time": format_time(burst.time),
-                    "srcAccount": payment.src,
-                }
-                if payment.card:
-                    alert["cardHash"] = payment.card
-                if is_new:
-                    opened.append(alert)
-                    self._changes.raised[payment.key] = orjson.dumps(opened)
-        return [alerts[rule] for rule in sorted(alerts)]
+                if when and not when(payment):
+                    continue
+                timeline.advance(reached)
+                if found := timeline.check(rule, time, position):
+                    burst, entries, is_new = found
+                    alert = alerts[rule.name] = window_alert(rule, payment, name[len(group.prefix) :], burst, entries)
+                    if is_new:
+                        opened.append(alert)
+                        self._changes.raised[payment.key] = orjson.dumps(opened)
+        return list(alerts.values())
 
-    def _finish(self, payment: Payment) -> None:
-        turn = self._turn
-        self._turn += 1
+    def _finish(self, turn: int) -> None:
+        payment = self.payments[turn]
         if turn in self._stored or self._firsts.setdefault(payment.key, turn) != turn:
             return
-        if payment.card and payment.spent and payment.score <= self._threshold and not payment.fields.get("alerts"):
+        usual = payment.spent and payment.score <= self._threshold and payment.decision != "decline"
+        if payment.card and usual and not payment.fields.get("alerts"):
             name, record = _CARD + payment.card, amount_record(payment)
             self._changes.amounts.append((name, record))
             if name in self._amounts:
@@ -194,9 +209,11 @@ def _arrivals(
         for group in groups:
             if (value := group.read(payment)) is not None:
                 values, reach, fields = _NO_VALUES, group.reach, payment.fields
-                if group.counted:
-                    values = {field: text for field, read in group.counted if (text := read(payment)) is not None}
-                if scored and fields.get("alerts"):
+                if group.counted or group.marks or payment.time_step > group.shortest:
+                    values = group.values(payment)
+                    if payment.time_step > group.longest:
+                        reach = NEVER
+                if scored and (fields.get("alerts") or fields.get("shadowAlerts")):
                     # Its alerts must join the key's bursts even if their other payments are not here yet.
                     reach = reach._replace(fewest=0)
                 name = group.prefix + value
@@ -207,7 +224,8 @@ def _arrivals(
 
 def _carried(payment: Payment, check: _Check) -> Iterator[Burst]:
     """The bursts on this key that a scored payment's own alerts tell of."""
-    for alert in valid_alerts(payment.fields.get("alerts")):
+    fields = payment.fields
+    for alert in valid_alerts(fields.get("alerts")) + valid_alerts(fields.get("shadowAlerts")):
         time = parse_time(alert.get("time"))
-        if time is not None and any(rule.name == alert["rule"] for rule in check.group.rules):
+        if time is not None and any(rule.name == alert["rule"] for rule, _ in check.group.rules):
             yield Burst(time, alert["id"], alert["rule"], min(time, check.time), max(time, check.time), check.position)

@@ -1,15 +1,18 @@
 """One key's payments as each of a batch saw them, and the alerts that they make."""
 
 from bisect import bisect_left, bisect_right
+from collections import Counter
 from collections.abc import Sequence
 from hashlib import blake2b
+from itertools import chain
 from operator import itemgetter
 
-from fraudcore.recent.store import POSITION, TIME, Burst, Entry, surplus
-from fraudcore.rules.rule import Rule
-from fraudcore.rules.windows import Session, Tumbling
+from fraudcore.recent.store import FINAL, POSITION, TIME, VALUES, Burst, Entry, surplus
+from fraudcore.rules.rule import STEP, Rule
+from fraudcore.rules.windows import Session, Tumbling, spans_around
 
 _position = itemgetter(POSITION)
+_values = itemgetter(VALUES)
 
 
 class KeyBursts:
@@ -22,6 +25,11 @@ class KeyBursts:
         self._entries: list[Entry] = []
         self._times: list[int] = []
         self._position = 0
+        self._marked = Counter(chain.from_iterable(map(_values, entries)))
+        """At most this many entries have each of the values."""
+
+    def may_cross(self, rule: Rule) -> bool:
+        return not rule.where or self._marked[rule.mark] >= rule.measure.fewest
 
     def advance(self, position: int) -> None:
         """Become what the store would hold had it been given these payments one at a time, up to `position`."""
@@ -44,15 +52,28 @@ class KeyBursts:
             times = [entry[TIME] for entry in entries]
         at = bisect_left(times, time)
         # The time is missing only if Redis has evicted part of the key.
-        if times[at : at + 1] != [time] or (span := rule.crossing(entries, times, time)) is None:
+        if times[at : at + 1] != [time]:
+            return None
+        if rule.where or STEP in self._marked:
+            entries = rule.counted(entries)
+            times = [entry[TIME] for entry in entries]
+        if len(entries) < rule.measure.fewest or (span := rule.crossing(entries, times, time)) is None:
             return None
         first, last = times[span[0]], times[span[1] - 1]
         opened = not self._touching(rule.name, first, last)
         if opened:
-            start, stop = Session(rule.window.size).spans(times, time)[0]
+            start, stop = spans_around(Session(rule.window.size), times, time)[0]
             start = max(start, bisect_left(times, time - rule.reach(self._kept).far))
             self._catch_up(rule, [entry for entry in entries[start:stop] if entry[POSITION] < position])
         return self._join(rule, first, last, position), entries[span[0] : span[1]], opened
+
+    def revise(self, position: int, values: dict[str, str]) -> None:
+        """Take in an outcome, as the store will."""
+        for entries in (self._entries, self._waiting):
+            for index, entry in enumerate(entries):
+                if entry[POSITION] == position and FINAL not in entry[VALUES]:
+                    entries[index] = (*entry[:VALUES], values)
+                    self._marked.update(values.keys())
 
     def adopt(self, burst: Burst) -> Burst:
         """Merge a burst with all that it overlaps, under the oldest id."""

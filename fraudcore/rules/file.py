@@ -3,14 +3,17 @@
 import re
 import tomllib
 from collections.abc import Collection
+from difflib import get_close_matches
 from typing import Any
 
 from fraudcore.flags import duration
 from fraudcore.limits import MAX_AMOUNT
-from fraudcore.rules.fields import ALIASES, VERDICT_FIELDS
-from fraudcore.rules.rule import Count, Distinct, Measure, Rule, Sum
+from fraudcore.rules.conditions.parse import Condition, parse_condition
+from fraudcore.rules.fields import VERDICT_FIELDS, field_path
+from fraudcore.rules.rule import Count, Distinct, Measure, PlainRule, Rule, Sum
 from fraudcore.rules.settings import RuleSettings
 from fraudcore.rules.windows import Session, Sliding, Tumbling, Window
+from fraudcore.scoring.decision import ACTIONS
 
 Table = dict[str, Any]
 
@@ -21,10 +24,11 @@ _WINDOWS: dict[str, tuple[type[Tumbling | Sliding | Session], str]] = {
     "session": (Session, "gap"),
 }
 _MEASURES = ("count", "sum", "distinct")
-_SETTINGS = ("name", "key", "window", "size", "gap", "measure", "field", "at_least", "more_than")
+_OF_WINDOWS = ("key", "window", "size", "gap", "measure", "field", "at_least", "more_than", "where")
+_SETTINGS = ("name", *_OF_WINDOWS, "when", "action", "shadow")
 
 
-def parse_rules(text: str, settings: RuleSettings) -> tuple[Rule, ...]:
+def parse_rules(text: str, settings: RuleSettings) -> tuple[PlainRule, ...]:
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -39,7 +43,7 @@ def parse_rules(text: str, settings: RuleSettings) -> tuple[Rule, ...]:
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise ValueError("start each rule with a line [[rule]], in double brackets")
 
-    rules: dict[str, Rule] = {}
+    rules: dict[str, PlainRule] = {}
     for number, table in enumerate(tables, 1):
         try:
             rule = _rule(table, settings)
@@ -51,19 +55,41 @@ def parse_rules(text: str, settings: RuleSettings) -> tuple[Rule, ...]:
     return tuple(rules.values())
 
 
-def _rule(table: Table, settings: RuleSettings) -> Rule:
+def _rule(table: Table, settings: RuleSettings) -> PlainRule:
     for setting in table:
         if setting not in _SETTINGS:
-            raise ValueError(f'there is no setting "{setting}"; use {", ".join(_SETTINGS)}')
+            choices = get_close_matches(setting, _SETTINGS, 1, 0.8) or _SETTINGS
+            raise ValueError(f'there is no setting "{setting}"; use {", ".join(choices)}')
     name = _text(table, "name", "card-velocity")
     if not _NAME.fullmatch(name):
         raise ValueError(f'name "{name}": use up to 64 letters, digits, dots, dashes and underscores')
-    rule = Rule(name, _field(table, "key"), _window(table, settings.idle), _measure(table))
+    if type(shadow := table.get("shadow", False)) is not bool:
+        raise ValueError("shadow must be true or false, without quotes")
+    action = _choice(table, "action", sorted(ACTIONS)) if "action" in table else "review"
+    common: Table = {"when": _condition(table, "when"), "action": action, "shadow": shadow, "written": table}
+    if table.keys().isdisjoint(_OF_WINDOWS):
+        if "when" not in table:
+            raise ValueError('give it a condition, such as when = "amountBase > 1000", or a key and a window')
+        return PlainRule(name, **common)
+    if "where" in table and table.keys().isdisjoint(("key", "window")):
+        raise ValueError("where says which payments a window counts; for a rule with no window, write when")
+    key, window = _field(table, "key"), _window(table, settings.idle)
+    rule = Rule(name, key, window, _measure(table), _condition(table, "where"), **common)
     if rule.measure.fewest > settings.kept:
         raise ValueError(
             f"it needs {rule.measure.fewest} payments, and {settings.kept} are kept for a key; raise --recent-count"
         )
     return rule
+
+
+def _condition(table: Table, setting: str) -> Condition | None:
+    if setting not in table:
+        return None
+    text = _text(table, setting, "amountBase > 1000")
+    try:
+        return parse_condition(text, before_scoring=setting == "where")
+    except ValueError as error:
+        raise ValueError(f"{setting} {error}") from None
 
 
 def _window(table: Table, idle: int) -> Window:
@@ -109,7 +135,7 @@ def _field(table: Table, setting: str) -> str:
         raise ValueError(f'{setting} "{path}": use a field\'s name, or a path such as "device.id"')
     if steps[0] in VERDICT_FIELDS:
         raise ValueError(f'{setting} "{path}" is a result of scoring, which rules can\'t see')
-    return ALIASES.get(path, path)
+    return field_path(path)
 
 
 def _choice(table: Table, setting: str, choices: Collection[str]) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fraudcore.errors import UsageError
 from fraudcore.rules.file import parse_rules
-from fraudcore.rules.rule import DEFAULT_RULES, Rule
+from fraudcore.rules.rule import DEFAULT_RULES, PlainRule
 from fraudcore.rules.settings import RuleSettings
 
 _log = logging.getLogger(__name__)
@@ -17,9 +17,10 @@ class RulesInForce:
     def __init__(self, settings: RuleSettings) -> None:
         self._settings = settings
         self._next_check = -math.inf
-        self._fault: str | None = None
-        self._path = None if settings.file is None else Path(settings.file)
-        self._rules: tuple[Rule, ...] = DEFAULT_RULES
+        self.error: str | None = None
+        """Why the file as it is now is not in force."""
+        self._path = None if settings.file is None or settings.off else Path(settings.file)
+        self._rules: tuple[PlainRule, ...] = () if settings.off else DEFAULT_RULES
         self._text: str | None = None
         if self._path:
             try:
@@ -28,10 +29,10 @@ class RulesInForce:
                 raise UsageError(f"{self._path}: {error}") from None
             # A pipe can be read only once.
             self._path = self._path if self._path.is_file() else None
-        elif settings.kept < (needed := max(rule.measure.fewest for rule in self._rules)):
+        elif self._rules and settings.kept < (needed := max(rule.measure.fewest for rule in DEFAULT_RULES)):
             raise UsageError(f"--recent-count {settings.kept}: the built-in rules need {needed} or more")
 
-    def rules(self, now: float) -> tuple[Rule, ...]:
+    def rules(self, now: float) -> tuple[PlainRule, ...]:
         """The same tuple until the file changes. `now` is in seconds, on any clock that never goes back."""
         if self._path and now >= self._next_check:
             self._next_check = now + _CHECK_SECONDS
@@ -39,11 +40,11 @@ class RulesInForce:
             try:
                 self._load(self._path)
             except ValueError as error:
-                if str(error) != self._fault:
+                if str(error) != self.error:
                     _log.warning("%s: %s; the earlier rules stay in force", self._path, error)
-                self._fault = str(error)
+                self.error = str(error)
             else:
-                self._fault = None
+                self.error = None
             if self._rules is not before:
                 _log.info("%s: now in force: %s", self._path, ", ".join(rule.name for rule in self._rules) or "no rule")
         return self._rules
@@ -51,7 +52,8 @@ class RulesInForce:
     def _load(self, path: Path) -> None:
         # The text is compared, since times of change are coarse and a mounted file is swapped by a link.
         try:
-            text = path.read_text(encoding="utf-8-sig")
+            data = path.read_bytes()
+            text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         except OSError as error:
             raise ValueError(f"the rules can't be read: {error.strerror}") from None
         except UnicodeDecodeError as error:

@@ -1,4 +1,4 @@
-"""The rules and the recent store together, as the scorer and the record job use them."""
+"""The rules, the lists and the recent store together, as the scorer and the record job use them."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -7,28 +7,45 @@ from fraudcore.payments import Payment
 from fraudcore.recent.store import RecentStore
 from fraudcore.records import Fields
 from fraudcore.rules.batch import RuleBatch
-from fraudcore.rules.groups import Group, group_rules
+from fraudcore.rules.conditions.names import Context
 from fraudcore.rules.in_force import RulesInForce
-from fraudcore.rules.rule import Rule
+from fraudcore.rules.notices import Notices
+from fraudcore.rules.plain_batch import PlainBatch
+from fraudcore.rules.ruleset import RuleSet
 
 # Redis serves nobody else while a script runs.
 _MOST_AT_ONCE = 2000
 
 
 class RuleWatcher:
-    """A `Watcher`. It keeps nothing between batches but the rules."""
+    """A `Watcher`. With no store, it applies the lists and the rules that have no window."""
 
     def __init__(
-        self, source: RulesInForce, store: RecentStore, threshold: float, clock: Callable[[], float] = time.monotonic
+        self,
+        source: RulesInForce,
+        store: RecentStore | None,
+        threshold: float,
+        clock: Callable[[], float] = time.monotonic,
+        context: Context = Context(),
+        model: bool = True,
     ) -> None:
         self._source = source
         self._store = store
         self._threshold = threshold
         self._clock = clock
-        self._in_force: tuple[Sequence[Rule], list[Group]] | None = None
+        self._context = context
+        self._model = model
+        self._ready: tuple[RuleSet, Notices] | None = None
 
-    def watch(self, payments: Sequence[Payment]) -> RuleBatch:
-        return RuleBatch(self._store, self._groups(), payments[:_MOST_AT_ONCE], self._threshold)
+    def watch(self, payments: Sequence[Payment]) -> RuleBatch | PlainBatch:
+        rules, notices = self._refreshed()
+        batch = (
+            RuleBatch(self._store, rules, payments[:_MOST_AT_ONCE], self._threshold)
+            if self._store
+            else PlainBatch(rules, payments)
+        )
+        notices.note(batch.payments)
+        return batch
 
     def observe(self, payments: Sequence[Payment]) -> list[Fields]:
         """Store payments that have been scored, here or in another region, and return the alerts raised on them.
@@ -36,23 +53,56 @@ class RuleWatcher:
         The payments are left as they are. Observing one again changes nothing, and returns its alerts again.
         """
         alerts = []
-        while payments:
-            watch = RuleBatch(self._store, self._groups(), payments[:_MOST_AT_ONCE], self._threshold, scored=True)
-            for payment in watch.payments:
-                alerts += watch.observe(payment)
-            watch.save()
-            payments = payments[len(watch.payments) :]
+        while payments and self._store:
+            rules, _ = self._refreshed()
+            batch = RuleBatch(self._store, rules, payments[:_MOST_AT_ONCE], self._threshold, scored=True)
+            for turn in range(len(batch.payments)):
+                alerts += batch.observe(turn)
+            batch.save()
+            payments = payments[len(batch.payments) :]
         return alerts
+
+    def in_force(self) -> Fields:
+        """The rules as JSON, with their version, the last edit's error if it failed, and the warnings."""
+        rules, notices = self._current()
+        items = [rule.described() for rule in rules.rules]
+        return {"items": items, "version": rules.version, "error": self._source.error, "warnings": notices.warnings()}
+
+    @property
+    def broken(self) -> bool:
+        """Whether the last edit of the rules file failed."""
+        self._current()
+        return self._source.error is not None
+
+    def warnings(self) -> list[str]:
+        """About the rules in force and the payments that they have met."""
+        return self._current()[1].warnings()
+
+    def log_warnings(self) -> None:
+        """For a process that has no summary to put them in. Call it after each batch."""
+        self._current()[1].log()
+
+    def erase(self, account: str) -> None:
+        if self._store:
+            self._store.erase(account)
 
     def ping(self) -> None:
         """Raise `Unavailable` if the store can't be reached."""
-        self._store.ping()
+        if self._store:
+            self._store.ping()
 
     def close(self) -> None:
-        self._store.close()
+        if self._store:
+            self._store.close()
 
-    def _groups(self) -> list[Group]:
-        rules, in_force = self._source.rules(self._clock()), self._in_force
-        if in_force is None or in_force[0] is not rules:
-            in_force = self._in_force = rules, group_rules(rules, self._store.kept)
-        return in_force[1]
+    def _refreshed(self) -> tuple[RuleSet, Notices]:
+        if self._context.lists is not None:
+            self._context.lists.refresh()
+        return self._current()
+
+    def _current(self) -> tuple[RuleSet, Notices]:
+        rules, ready, store = self._source.rules(self._clock()), self._ready, self._store
+        if ready is None or ready[0].rules is not rules:
+            notices = Notices(rules, self._context.lists, windows=store is not None, model=self._model)
+            ready = self._ready = RuleSet(rules, store.kept if store else 0, self._context), notices
+        return ready

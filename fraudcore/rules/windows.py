@@ -87,6 +87,18 @@ class Session:
         return [(start, stop)]
 
 
+def spans_around(window: Window, times: Sequence[int], time: int) -> list[Span]:
+    """`window.spans` for a time that need not be among `times`, and then is not counted.
+
+    >>> spans_around(Sliding(60), [10, 59, 200], 65)
+    [(0, 2)]
+    """
+    at = bisect_left(times, time)
+    if at < len(times) and times[at] == time:
+        return window.spans(times, time)
+    return [(start, stop - 1) for start, stop in window.spans([*times[:at], time, *times[at:]], time)]
+
+
 def fullest(window: Window, times: Sequence[int], time: int) -> int:
     """The most that any one window would hold if `time`, which is counted, were added to the sorted `times`.
 

@@ -8,7 +8,12 @@ _COMPARED_WITH = {
     "account-pair": "this account and payee",
     "card": "this card",
 }
-_NOTES = {"new-country": "a new country", "new-destination": "a new payee", "bad-iban-checksum": "a bad IBAN checksum"}
+_NOTES = {
+    "new-country": "a new country",
+    "new-destination": "a new payee",
+    "bad-iban-checksum": "a bad IBAN checksum",
+    "id-conflict": "its id was used for another payment",
+}
 
 
 def explain(fields: Fields) -> str:
@@ -18,7 +23,11 @@ def explain(fields: Fields) -> str:
     >>> explain({"reasons": [usual, {"code": "new-destination"}], "alerts": []})
     '12.5 deviations above the usual 20.00 for this account (31 payments); a new payee'
     """
-    parts = [f"{alert['rule']} with {len(alert['payments'])} payments" for alert in fields["alerts"]]
+    parts = ["on the blocked list"] if "blocked" in fields.get("decidedBy", ()) else []
+    parts += [
+        alert["rule"] + (f" with {len(alert['payments'])} payments" if "window" in alert or "when" not in alert else "")
+        for alert in fields["alerts"]
+    ]
     reasons = fields["reasons"]
     strongest = max((reason for reason in reasons if reason.get("used")), key=lambda reason: reason["z"], default=None)
     if strongest and strongest["z"] >= 1:

@@ -31,14 +31,17 @@ def assess(payment: Payment, history: History, card: Totals | None, settings: Sc
         dimensions.append(("account-country", totals))
         if not totals[2]:
             notes.append({"code": "new-country", "country": payment.country})
-    totals = history.pairs.get((src, payment.dst), NOTHING)
-    dimensions.append(("account-pair", totals))
-    if not totals[2]:
-        notes.append({"code": "new-destination"})
+    if payment.dst:
+        totals = history.pairs.get((src, payment.dst), NOTHING)
+        dimensions.append(("account-pair", totals))
+        if not totals[2]:
+            notes.append({"code": "new-destination"})
     if card is not None:
         dimensions.append(("card", card))
     if amount < 0:
         notes.append({"code": "refund"})
+    if payment.conflict:
+        notes.append({"code": "id-conflict"})
     for name in payment.bad_iban:
         notes.append({"code": "bad-iban-checksum", "field": name})
 

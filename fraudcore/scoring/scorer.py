@@ -7,6 +7,7 @@ from typing import Protocol
 from fraudcore.history.rows import History
 from fraudcore.history.totals import Totals
 from fraudcore.payments import Payment
+from fraudcore.scoring.decision import decide
 from fraudcore.scoring.overlap import Parts, in_runs
 from fraudcore.scoring.score import assess
 from fraudcore.settings import ScoreSettings
@@ -25,20 +26,24 @@ class Learner(Protocol):
 
 
 class Watch(Protocol):
-    """One batch's view of the recent store. Its methods are called for each payment in turn."""
+    """One batch's view of the rules, the lists and the recent store. A payment's `turn` is its index in `payments`."""
 
     @property
     def payments(self) -> Sequence[Payment]:
         """The front of the batch that this covers: usually all of it. The rest is watched after `save`."""
 
-    def recall(self, payment: Payment) -> bool:
+    @property
+    def reads_model(self) -> bool:
+        """Whether a rule needs `fraudProbability`."""
+
+    def recall(self, turn: int) -> bool:
         """If this very payment has been scored before, give it that verdict and say so."""
 
     def card_totals(self, payment: Payment) -> Totals | None:
         """The card's recent accepted, unflagged payments, without this one."""
 
-    def settle(self, payment: Payment) -> None:
-        """Attach alerts to a payment that now has its score."""
+    def settle(self, turn: int) -> None:
+        """Give a payment that now has its score its alerts, and the decision of rules and lists."""
 
     def save(self) -> None:
         """Store the batch's verdicts and open alerts."""
@@ -50,7 +55,7 @@ class Watcher(Protocol):
 
 class Predictor(Protocol):
     def predict(self, payments: Sequence[Payment]) -> None:
-        """Add `fraudProbability` and its reasons to payments that have their score."""
+        """Add `fraudProbability` and its reasons to payments that have their score, and set `flagged` if it is high."""
 
 
 class Scorer:
@@ -91,22 +96,62 @@ class Scorer:
         return in_runs(payments, self._history.lookup, watch, self._score_run, remote=not self._learner)
 
     def _score_run(self, payments: Sequence[Payment], history: History, watch: Watch | None) -> None:
-        settings, learner = self._settings, self._learner
-        assessed = []
+        """Score, rules and lists, model, decide. The model moves ahead of the rules if one of them reads it."""
+        if self._predictor and watch and watch.reads_model:
+            for turns in _unrelated(payments, by_account=self._learner is not None):
+                self._predict([payments[turn] for turn in turns if self._score(payments, turn, history, watch)])
+                for turn in turns:
+                    if self._learner:
+                        self._learner.before(payments[turn])  # again, for what the turns before this one made due
+                    self._apply_rules(payments, turn, watch)
+        else:
+            for turn in range(len(payments)):
+                self._score(payments, turn, history, watch)
+                self._apply_rules(payments, turn, watch)
+            self._predict([payment for payment in payments if not payment.repeat])
         for payment in payments:
-            if learner:
-                learner.before(payment)
-            if not (watch and watch.recall(payment)):
-                assess(payment, history, watch.card_totals(payment) if watch and payment.card else None, settings)
-                assessed.append(payment)
-            if watch:
-                watch.settle(payment)
-            if learner:
-                learner.after(payment)
-        if self._predictor:
-            self._predictor.predict(assessed)
+            if not payment.repeat:
+                decide(payment, self._settings.threshold)
         if watch:
             watch.save()
+
+    def _score(self, payments: Sequence[Payment], turn: int, history: History, watch: Watch | None) -> bool:
+        """False for a repeat, which has its whole answer now."""
+        payment = payments[turn]
+        if self._learner:
+            self._learner.before(payment)
+        if "decidedBy" in payment.fields:
+            payment.fields.pop("shadowAlerts", None)  # left by a try that a store cut short
+        if watch and watch.recall(turn):
+            return False
+        assess(payment, history, watch.card_totals(payment) if watch and payment.card else None, self._settings)
+        payment.flagged, payment.fields["decision"], payment.fields["decidedBy"] = False, "approve", []
+        payment.decision = "approve"
+        return True
+
+    def _apply_rules(self, payments: Sequence[Payment], turn: int, watch: Watch | None) -> None:
+        """Only rules and lists decline, so after them it is known whether the payment joins history."""
+        if watch:
+            watch.settle(turn)
+        if self._learner:
+            self._learner.after(payments[turn])
+
+    def _predict(self, payments: Sequence[Payment]) -> None:
+        if self._predictor:
+            self._predictor.predict(payments)
+
+
+def _unrelated(payments: Sequence[Payment], *, by_account: bool) -> Iterator[range]:
+    """Stretches in which no payment's score depends on another's decision, so that the model can take each at once."""
+    start = 0
+    seen: set[str | None] = set()
+    for turn, payment in enumerate(payments):
+        own = payment.src if by_account else payment.key
+        if own in seen or (payment.card and payment.card in seen):
+            yield range(start, turn)
+            start, seen = turn, set()
+        seen.update((own, payment.card))
+    yield range(start, len(payments))
 
 
 def _note_time(payments: Sequence[Payment]) -> None:

@@ -18,7 +18,7 @@ from fraudcore.scoring.scorer import Scorer
 from fraudcore.settings import ScoreSettings
 
 START = 1_772_445_600_000  # 2026-03-02T10:00:00Z
-ANSWER = ("score", "flagged", "reasons", "alerts", "fraudProbability")
+ANSWER = ("score", "flagged", "reasons", "alerts", "fraudProbability", "decision", "decidedBy", "shadowAlerts")
 STORES = ["sqlite", "sqlite with no cache", pytest.param("redis", marks=pytest.mark.servers)]
 
 

@@ -56,6 +56,10 @@ def test_an_alert_lists_its_payments_across_accounts_and_rejected_ones_count(sto
         "time": "2026-03-02T10:00:00.000Z",
         "srcAccount": "a4",
         "cardHash": "c",
+        "accounts": ["a0", "a1", "a2", "a3", "a4"],
+        "action": "review",
+        "window": "tumbling 60s",
+        "line": "at least 5 payments",
     }
 
 

@@ -1,0 +1,223 @@
+"""From a condition's text to a checked tree. A mistake raises `ValueError`, with the place and the likely fix."""
+
+import ast
+import re
+import warnings
+from dataclasses import dataclass, field
+from typing import NoReturn
+
+from fraudcore.rules.conditions.names import AFTER_SCORING, FACTS
+from fraudcore.rules.conditions.values import ARITHMETIC, is_number, plain
+from fraudcore.rules.fields import VERDICT_FIELDS, field_path
+
+MAX_LENGTH = 4000
+MAX_DEPTH = 24
+
+_WORDS = {"true": True, "false": False}
+_QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
+_SPACING = re.compile(_QUOTED.pattern + r"|\s+")
+_HABITS = {
+    r"&&": "write and for &&",
+    r"\|\|": "write or for ||",
+    r"!(?!=)": "write not for !",
+    r"<>|!==": "write != for not equal",
+    r"=>|=<": "write >= or <=",
+    r"===|(?<![=!<>])=(?!=)": "write == to compare",
+    r"\b(?:AND|OR|NOT|IN)\b": "write and, or, not and in in lower case",
+    r"[‘’“”]": "use straight quotes, as in 'text'",  # noqa: RUF001
+    r"['\"]": "a quote is not closed",
+    r"(?<![\w.])0\d": "write the number without its leading 0, or in quotes",
+    r"\d,\d{3}\b|[$€£]|\d[a-zA-Z%]": "write a number plainly, as in 1000.50",
+}
+_ADVICE: dict[type[ast.AST], str] = {
+    ast.Call: "the only functions are has(name) and field('any name')",
+    ast.Subscript: "write a path with dots, as in device.id",
+    ast.List: "a list goes after in, as in category in ['a', 'b']",
+    ast.Tuple: "a comma goes only in a list after in; write a number as 1000.50",
+    ast.BinOp: "the operators are + - * / // %, and, or and not",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Condition:
+    text: str
+    tree: ast.expr = field(compare=False)
+    """Every field and fact in it is one `ast.Name`, and every list one `ListName`."""
+    names: frozenset[str] = field(compare=False)
+    lists: frozenset[str] = field(compare=False)
+
+    @property
+    def spelling(self) -> str:
+        """The same however the text is spaced, and with either kind of quotes."""
+        return _SPACING.sub(lambda match: f"'{match[0][1:-1]}'" if match[0].strip() else "", self.text)
+
+
+class ListName(ast.expr):
+    _fields = ("name",)
+    name: str
+
+
+def parse_condition(text: str, *, before_scoring: bool = False) -> Condition:
+    """
+    >>> sorted(parse_condition("card in lists.stolen or device.id == 7").names)
+    ['cardHash', 'device.id']
+    >>> parse_condition("amount > 5 && hour < 5")
+    Traceback (most recent call last):
+    ValueError: at character 13: invalid syntax; write and for &&
+    """
+    if not text.strip():
+        raise ValueError('is empty; for example, "amountBase > 1000"')
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"is longer than {MAX_LENGTH} characters; put long sets of values in a list")
+    checker = _Checker(text, before_scoring)
+    tree = checker.test(_parse(text), 0)
+    if not checker.names:
+        raise ValueError("reads no field, so it is the same for every payment; write a field's name without quotes")
+    return Condition(text, tree, frozenset(checker.names), frozenset(checker.lists))
+
+
+def _parse(text: str) -> ast.expr:
+    bare = _QUOTED.sub("", text)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            # In brackets, it may run over several lines.
+            tree = ast.parse(f"(\n{text}\n)", mode="eval").body
+    except SyntaxError as error:
+        fix = next((fix for habit, fix in _HABITS.items() if re.search(habit, bare)), None)
+        fix = fix or "write it like amountBase > 1000 and category in ['a', 'b'], and an odd name as field('Shop name')"
+        cause = re.split(r"\. | \(detected| on line|;", error.msg)[0]
+        raise ValueError(f"{_place(text, error.lineno or 0, (error.offset or 1) - 1)}: {cause}; {fix}") from None
+    except (RecursionError, MemoryError):
+        raise ValueError(f"is nested more than {MAX_DEPTH} deep; split it into two rules") from None
+    except ValueError:
+        raise ValueError("holds a character that is not text") from None
+    return tree
+
+
+def _place(text: str, line: int, column: int) -> str:
+    lines = text.split("\n")
+    if not 2 <= line <= len(lines) + 1:
+        return "at its end"
+    return f"at character {column + 1}" + (f" of line {line - 1}" if len(lines) > 1 else "")
+
+
+class _Checker:
+    """Copies the nodes that are allowed into a new tree, and refuses any other."""
+
+    def __init__(self, text: str, before_scoring: bool) -> None:
+        self._text, self._before_scoring = text, before_scoring
+        self.names: set[str] = set()
+        self.lists: set[str] = set()
+
+    def test(self, node: ast.expr, depth: int) -> ast.expr:
+        checked = self._value(node, depth)
+        if isinstance(checked, ast.Constant | ast.BinOp):
+            self._refuse(node, "is no test; compare it with a field, or write field in ['a', 'b']")
+        return checked
+
+    def _value(self, node: ast.expr, depth: int) -> ast.expr:
+        if (depth := depth + 1) > MAX_DEPTH:
+            self._refuse(node, f"is nested more than {MAX_DEPTH} deep; split the rule in two")
+        match node:
+            case ast.Constant(None) | ast.Name("null"):
+                self._refuse(node, "can't be compared; write has(name) or not has(name)")
+            case ast.Constant(str() | int() | float()):
+                return node
+            case ast.Name(word) if word in _WORDS:
+                return ast.Constant(_WORDS[word])
+            case ast.UnaryOp(ast.USub() | ast.UAdd(), ast.Constant(int() | float() as number)):
+                return ast.Constant(-number if isinstance(node.op, ast.USub) else number)
+            case ast.UnaryOp(ast.USub(), operand):
+                return ast.BinOp(ast.Constant(0), ast.Sub(), self._number(operand, depth))
+            case ast.UnaryOp(ast.Not(), operand):
+                return ast.UnaryOp(node.op, self.test(operand, depth))
+            case ast.BoolOp(op, terms):
+                return ast.BoolOp(op, [self.test(term, depth) for term in terms])
+            case ast.BinOp(left, op, right) if type(op) in ARITHMETIC:
+                return ast.BinOp(self._number(left, depth), op, self._number(right, depth))
+            case ast.Compare(first, ops, rest):
+                pairs = zip([first, *rest], ops, rest, strict=False)
+                links = [self._comparison(left, op, right, depth) for left, op, right in pairs]
+                return links[0] if len(links) == 1 else ast.BoolOp(ast.And(), links)
+            case ast.Call(ast.Name("has"), [argument], []):
+                named = argument.value if isinstance(argument, ast.Constant) else None
+                return ast.Call(node.func, [self._name(argument, named if isinstance(named, str) else None)], [])
+        return self._name(node)
+
+    def _number(self, node: ast.expr, depth: int) -> ast.expr:
+        checked = self._value(node, depth)
+        if isinstance(checked, ast.Constant) and not is_number(plain(checked.value)):
+            self._refuse(node, "is no number, and arithmetic takes only numbers")
+        return checked
+
+    def _comparison(self, left: ast.expr, op: ast.cmpop, right: ast.expr, depth: int) -> ast.expr:
+        if isinstance(op, ast.Is | ast.IsNot):
+            self._refuse(right, "comes after is; write == or !=, or has(name) for a field that may be missing")
+        # A chain holds its inner operands twice, so nesting them would double the tree at each level.
+        for side in (left, right):
+            if isinstance(side, ast.Compare | ast.BoolOp) or any(isinstance(n, ast.Compare) for n in ast.walk(side)):
+                self._refuse(side, "is a test, which can't be compared; join tests with and or or")
+        checked = self._collection(right, depth) if isinstance(op, ast.In | ast.NotIn) else self._value(right, depth)
+        result = ast.Compare(self._value(left, depth), [op], [checked])
+        for name, other in ((result.left, checked), (checked, result.left)):
+            if isinstance(name, ast.Name) and name.id in FACTS:
+                for constant in other.elts if isinstance(other, ast.List) else [other]:
+                    if isinstance(constant, ast.Constant) and (fault := _never(name.id, constant.value)):
+                        self._refuse(right if other is checked else left, fault)
+        return result
+
+    def _collection(self, node: ast.expr, depth: int) -> ast.expr:
+        match node:
+            case ast.List(items) | ast.Tuple(items) | ast.Set(items):
+                checked = [self._value(item, depth) for item in items]
+                for item, each in zip(items, checked, strict=True):
+                    if not isinstance(each, ast.Constant):
+                        self._refuse(item, "is in a list, which holds only numbers and 'text' in quotes")
+                return ast.List(checked)
+            case ast.Attribute(ast.Name("lists"), name) | ast.Subscript(ast.Name("lists"), ast.Constant(str(name))):
+                self.lists.add(name)
+                return ListName(name)
+            case ast.BinOp():
+                self._refuse(node, "is no list; write a name with a dash as lists['high-risk']")
+            case ast.Constant():
+                self._refuse(node, "is no list; put it in square brackets")
+        return self._name(node)
+
+    def _name(self, node: ast.expr, written: str | None = None) -> ast.Name:
+        if (written := written or _path(node)) is None:
+            self._refuse(node, "is not allowed; " + _ADVICE.get(type(node), "use fields, comparisons, and, or and not"))
+        first = written.partition(".")[0]
+        if first == "lists" and not isinstance(node, ast.Call):
+            self._refuse(node, "is a list; write it after in, as in card in lists.stolen")
+        if self._before_scoring and first in AFTER_SCORING:
+            self._refuse(node, "is not known before scoring; move it to when")
+        if first in VERDICT_FIELDS and written not in FACTS:
+            self._refuse(node, "is a result that rules can't see; use score or fraudProbability")
+        self.names.add(name := field_path(written))
+        return ast.Name(name)
+
+    def _refuse(self, node: ast.expr, fault: str) -> NoReturn:
+        lines = f"(\n{self._text}\n)".encode().splitlines()
+        line = lines[node.lineno - 1]
+        stop = node.end_col_offset if node.end_lineno == node.lineno else None
+        shown = line[node.col_offset : stop].decode()[:60] if node.lineno > 1 else self._text[:60]
+        column = len(line[: node.col_offset].decode())
+        raise ValueError(f"{_place(self._text, max(node.lineno, 2), column)}: {shown} {fault}")
+
+
+def _path(node: ast.expr) -> str | None:
+    steps = []
+    while isinstance(node, ast.Attribute):
+        steps.append(node.attr)
+        node = node.value
+    match node:
+        case ast.Name(first) | ast.Call(ast.Name("field"), [ast.Constant(str(first))], []) if first:
+            return ".".join([first, *reversed(steps)])
+    return None
+
+
+def _never(fact: str, constant: object) -> str | None:
+    """Why comparing one of our own facts with this can't be what was meant."""
+    if fact == "status":
+        return None if constant in ("accepted", "rejected") else "is no status; use 'accepted' or 'rejected'"
+    return None if is_number(plain(constant)) else f"is text, and {fact} never is"

@@ -1,0 +1,116 @@
+"""Warnings of rules that can't do what they seem to: a field or list that isn't there, or times that are too coarse."""
+
+import logging
+from collections.abc import Collection, Iterator, Sequence
+from difflib import get_close_matches
+
+from fraudcore.payments import NO_TIME, Payment
+from fraudcore.records import Fields
+from fraudcore.rules.conditions.names import FACTS, PROBABILITY, STEPS, Lists
+from fraudcore.rules.fields import ALIASES, finder, reader
+from fraudcore.rules.rule import DEFAULT_RULES, PlainRule, Rule
+
+_log = logging.getLogger(__name__)
+# A field that only some payments have is no mistake, so the log waits for this many unless a near name shows one.
+_PATIENCE = 1000
+_MOST_NAMES = 2000
+
+
+class Notices:
+    """What the payments have shown about one version of the rules."""
+
+    def __init__(self, rules: Sequence[PlainRule], lists: Lists | None, *, windows: bool, model: bool = True) -> None:
+        self._rules, self._lists, self._windows, self._model = rules, lists, windows, model
+        # The built-in rules are there for whoever has cards.
+        fields = set() if rules is DEFAULT_RULES else {name for rule in rules for name in rule.names} - FACTS
+        self._unseen = {name: finder(name) for name in sorted(fields)}
+        self._names: frozenset[str] = frozenset()
+        self._count = 0
+        self._finest = {rule.name: step for rule in rules if (step := _finest(rule, windows))}
+        self._coarse: dict[str, int] = {}
+        """The rules that met a time too coarse for them, and its step."""
+        self._logged: set[str] = set()
+        self._logged_at: object = None
+
+    def note(self, payments: Sequence[Payment]) -> None:
+        self._count += len(payments)
+        # These are replaced and never changed, since another thread may be reading them.
+        if self._unseen:
+            self._unseen = {
+                name: find for name, find in self._unseen.items() if all(find(each) in (None, "") for each in payments)
+            }
+            if len(self._names) < _MOST_NAMES:
+                self._names = self._names.union(*(_paths(payment.fields) for payment in payments[:8]))
+        if self._finest and (coarsest := max([payment.time_step for payment in payments], default=0)) > 1:
+            for rule in self._rules:
+                if (finest := self._finest.get(rule.name, coarsest)) < coarsest and rule.name not in self._coarse:
+                    read = reader(rule.key if isinstance(rule, Rule) else "id")
+                    if steps := [each.time_step for each in payments if each.time_step > finest and read(each)]:
+                        self._coarse = self._coarse | {rule.name: steps[0]}
+
+    def warnings(self, *, sure: bool = False) -> list[str]:
+        return [*self._fields(sure), *self._missing_lists(), *self._times(), *self._missing_parts()]
+
+    def log(self) -> None:
+        """Each warning once. It costs little unless something has changed."""
+        lists = len(self._lists.names) if self._lists else 0
+        state = len(self._unseen), len(self._names), len(self._coarse), self._count >= _PATIENCE, lists
+        if state != self._logged_at:
+            self._logged_at = state
+            for warning in self.warnings(sure=True):
+                if warning not in self._logged:
+                    self._logged.add(warning)
+                    _log.warning("%s", warning)
+
+    def _fields(self, sure: bool) -> Iterator[str]:
+        written = {path: alias for alias, path in ALIASES.items()}
+        for name in self._unseen if self._count else ():
+            offered = self._names | FACTS | {alias for alias, path in ALIASES.items() if path in self._names}
+            nearest = _nearest(name, offered - {name, written.get(name, name)})
+            if nearest or not sure or self._count >= _PATIENCE:
+                users = _named([rule.name for rule in self._rules if name in rule.names])
+                yield f'{users}: no payment so far has the field "{written.get(name, name)}"{nearest}'
+
+    def _missing_lists(self) -> Iterator[str]:
+        known = set(self._lists.names if self._lists else ())
+        for name in sorted({name for rule in self._rules for name in rule.lists} - known):
+            users = _named([rule.name for rule in self._rules if name in rule.lists])
+            advice = _nearest(name, known) or f"; fill it with `fraudbeam list add {name}`"
+            yield f'{users}: there is no list "{name}", so it counts as empty{advice}'
+
+    def _times(self) -> Iterator[str]:
+        if untimed := [name for name, step in self._coarse.items() if step >= NO_TIME]:
+            yield f"{_named(untimed)} can't judge payments that have no time; name its column with --column time=NAME"
+        if coarse := [name for name, step in self._coarse.items() if step < NO_TIME]:
+            yield f"{_named(coarse)} can't judge payments whose time is too coarse, such as a date alone"
+
+    def _missing_parts(self) -> Iterator[str]:
+        windowed = [rule.name for rule in self._rules if isinstance(rule, Rule)]
+        if windowed and not self._windows and self._rules is not DEFAULT_RULES:
+            yield f"{_named(windowed)} can't fire: windows need Redis; pass --redis or set FRAUDBEAM_REDIS"
+        if not self._model and (users := [rule.name for rule in self._rules if PROBABILITY in rule.names]):
+            yield f"{_named(users)}: no payment has a {PROBABILITY} without --model"
+
+
+def _finest(rule: PlainRule, windows: bool) -> int | None:
+    """The coarsest time that the rule can judge."""
+    steps = [STEPS[name] for name in rule.names if name in STEPS]
+    return min([*steps, rule.window.size] if windows and isinstance(rule, Rule) else steps, default=None)
+
+
+def _paths(fields: Fields, prefix: str = "", depth: int = 3) -> Iterator[str]:
+    for name, value in fields.items():
+        if isinstance(value, dict) and depth:
+            yield from _paths(value, f"{prefix}{name}.", depth - 1)
+        elif value is not None:
+            yield f"{prefix}{name}"
+
+
+def _nearest(name: str, names: Collection[str]) -> str:
+    folded = {each.lower(): each for each in sorted(names)}
+    found = get_close_matches(name.lower(), folded, 1, 0.75)
+    return f'; did you mean "{folded[found[0]]}"?' if found else ""
+
+
+def _named(rules: Sequence[str]) -> str:
+    return f"rule{'s' * (len(rules) > 1)} {', '.join(rules)}"

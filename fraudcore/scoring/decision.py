@@ -1,0 +1,54 @@
+"""The decision: approve, review or decline, and what gave it."""
+
+from collections.abc import Iterable
+
+from fraudcore.payments import Payment
+from fraudcore.records import Fields
+
+DECISIONS = ("approve", "review", "decline")
+ACTIONS = {"decline": "decline", "allow": "approve", "review": "review"}
+"""What a rule may ask for, strongest first, and the decision that follows."""
+DECISION_FIELDS = frozenset({"decision", "decidedBy", "shadowAlerts", "rulesVersion", "modelVersion"})
+REPLACED = "replaced"
+
+
+def decided(actions: Iterable[tuple[str, str]]) -> tuple[str, list[str]]:
+    """The decision and who gave it, from each name and the action that it asks for.
+
+    >>> decided([("large", "review"), ("payroll", "allow")]), decided([])
+    (('approve', ['payroll']), ('approve', []))
+    """
+    asked = list(actions)
+    for action, decision in ACTIONS.items():
+        if names := [name for name, each in asked if each == action]:
+            return decision, names
+    return "approve", []
+
+
+def decide(payment: Payment, threshold: float) -> None:
+    """Add the score's and the model's view to that of the rules. So far, `payment.flagged` is the model's alone."""
+    fields = payment.fields
+    if payment.decision == "review" or not fields["decidedBy"]:
+        if payment.score > threshold:
+            fields["decidedBy"].append("score")
+        if payment.flagged:
+            fields["decidedBy"].append("model")
+        if fields["decidedBy"]:
+            payment.decision = "review"
+    fields["decision"] = payment.decision
+    fields["flagged"] = payment.flagged = payment.decision != "approve"
+
+
+def keep_replaced(fields: Fields) -> None:
+    """Move the input fields that a decision would overwrite to `replaced`.
+
+    >>> keep_replaced(fields := {"id": 1, "decision": "ACCEPT"})
+    >>> fields
+    {'id': 1, 'replaced': {'decision': 'ACCEPT'}}
+    """
+    if DECISION_FIELDS.isdisjoint(fields):
+        return
+    moved = {name: fields.pop(name) for name in sorted(DECISION_FIELDS.intersection(fields))}
+    if REPLACED in fields:
+        moved[REPLACED] = fields[REPLACED]
+    fields[REPLACED] = moved
