@@ -78,17 +78,16 @@ class RedisRecent:
         while cursor != b"0":
             cursor, erased, mentions = self._redis.run(ERASE, [_PREFIX, cursor or 0, account, orjson.dumps(account)])
             for name, payment in erased:
-                if amounts := self._call("GET", key := b"%bamounts:%b" % (_PREFIX.encode(), name)):
-                    self._call("SET", key, without_amount(amounts, payment.decode()), "XX", "KEEPTTL")
+                if amounts := self._redis.command("GET", key := b"%bamounts:%b" % (_PREFIX.encode(), name)):
+                    self._redis.command("SET", key, without_amount(amounts, payment.decode()), "XX", "KEEPTTL")
             for key, payment, value in mentions:
                 if payment:
                     time, position, verdict = value.split(None, 2)
-                    self._call("HSET", key, payment, b" ".join([time, position, without_account(verdict, account)]))
+                    self._redis.command(
+                        "HSET", key, payment, b" ".join([time, position, without_account(verdict, account)])
+                    )
                 else:
-                    self._call("SET", key, without_account(value, account), "XX", "KEEPTTL")
-
-    def _call(self, *words: object) -> Any:
-        return self._redis.run("return redis.call(unpack(ARGV))", words)
+                    self._redis.command("SET", key, without_account(value, account), "XX", "KEEPTTL")
 
     def ping(self) -> None:
         self._redis.ping()

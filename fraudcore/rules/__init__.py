@@ -9,8 +9,8 @@ from fraudcore.settings import ScoreSettings
 
 if TYPE_CHECKING:
     from fraudcore.databases.sqlite import Database
+    from fraudcore.lists import Lists
     from fraudcore.recent.store import RecentStore
-    from fraudcore.rules.conditions.names import Lists
     from fraudcore.rules.watcher import RuleWatcher
 
 __all__ = ["RuleSettings", "check_rules", "open_recent", "open_rules", "open_watcher"]

@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 
 from fraudcore.errors import UsageError
+from fraudcore.flags import settings_text
 from fraudcore.rules.file import parse_rules
 from fraudcore.rules.rule import DEFAULT_RULES, PlainRule
 from fraudcore.rules.settings import RuleSettings
@@ -52,8 +53,7 @@ class RulesInForce:
     def _load(self, path: Path) -> None:
         # The text is compared, since times of change are coarse and a mounted file is swapped by a link.
         try:
-            data = path.read_bytes()
-            text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+            text = settings_text(path.read_bytes())
         except OSError as error:
             raise ValueError(f"the rules can't be read: {error.strerror}") from None
         except UnicodeDecodeError as error:

@@ -4,9 +4,10 @@ import logging
 from collections.abc import Collection, Iterator, Sequence
 from difflib import get_close_matches
 
+from fraudcore.lists import Lists
 from fraudcore.payments import NO_TIME, Payment
 from fraudcore.records import Fields
-from fraudcore.rules.conditions.names import FACTS, PROBABILITY, STEPS, Lists
+from fraudcore.rules.conditions.names import FACTS, PROBABILITY, STEPS
 from fraudcore.rules.fields import ALIASES, finder, reader
 from fraudcore.rules.rule import DEFAULT_RULES, PlainRule, Rule
 

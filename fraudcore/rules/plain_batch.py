@@ -16,6 +16,7 @@ class PlainBatch:
         self.payments = payments
         self.reads_model = rules.reads_model
         self._rules = rules
+        self._blocks = rules.lists.blocks if rules.lists and rules.lists.blocking else None
         self._candidates = rules.sift(payments)
 
     def recall(self, turn: int) -> bool:
@@ -34,7 +35,7 @@ class PlainBatch:
         for rule, holds in rules.always + candidates if candidates else rules.always:
             if holds(payment):
                 alerts.append(plain_alert(rule, payment))
-        blocked = rules.lists is not None and rules.lists.blocks(payment)
+        blocked = self._blocks is not None and self._blocks(payment)
         if alerts or blocked:
             attach(payment, alerts, blocked)
         payment.fields["rulesVersion"] = rules.version

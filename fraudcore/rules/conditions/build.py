@@ -9,7 +9,8 @@ from fraudcore.payments import Payment
 from fraudcore.rules.conditions.names import AFTER_SCORING, FACTS, Context, value_reader
 from fraudcore.rules.conditions.parse import ListName
 from fraudcore.rules.conditions.values import ARITHMETIC, Value, against, calculate, plain
-from fraudcore.rules.fields import ACCOUNT, finder, key_of, reader
+from fraudcore.rules.fields import ACCOUNT, CARD, field_path, finder, reader
+from fraudcore.secrets.identities import identity
 
 Test = Callable[[Payment], Any]
 """Only the truth of its result counts."""
@@ -99,10 +100,7 @@ def _comparison(left: ast.expr, op: type[ast.cmpop], right: ast.expr, context: C
             passes = _among([_constant("", item) for item in items], wanted)
             return lambda payment: passes(read(payment))
         case ListName():
-            name, lists, spell = right.name, context.lists, _spelling(left, context)
-            return lambda payment: (
-                (text := spell(payment)) and bool(lists is not None and lists.has(name, text)) is wanted
-            )
+            return _listed(left, right.name, wanted, context)
         case ast.Name(name) if op in (ast.In, ast.NotIn):
             find, spell = finder(name), _spelling(left, context)
             return lambda payment: _inside(read(payment), spell(payment), find(payment)) is wanted
@@ -110,15 +108,24 @@ def _comparison(left: ast.expr, op: type[ast.cmpop], right: ast.expr, context: C
     return lambda payment: against(op, other(payment))(read(payment))
 
 
+def _listed(left: ast.expr, name: str, wanted: bool, context: Context) -> Test:
+    lists, spell = context.lists, _spelling(left, context)
+    if lists is None:
+        return lambda payment: not wanted and spell(payment)
+    if isinstance(left, ast.Name) and left.id in ("card", CARD):
+        return lambda payment: payment.card and lists.has_card(name, payment) is wanted
+    return lambda payment: (text := spell(payment)) and lists.has(name, text) is wanted
+
+
 def _spelling(node: ast.expr, context: Context) -> Callable[[Payment], str | None]:
     """A value as text. A field is taken as it is written, so that a postcode keeps its leading 0."""
     if isinstance(node, ast.Name) and node.id not in FACTS:
-        return reader(node.id)
+        return reader(field_path(node.id))
     if isinstance(node, ast.Constant):
-        text = key_of(node.value)
+        text = node.value if isinstance(node.value, str) else identity(node.value)
         return lambda payment: text
     read = build(node, context)
-    return lambda payment: key_of(read(payment))
+    return lambda payment: identity(read(payment))
 
 
 def _inside(value: Value, text: str | None, whole: object) -> bool | None:
@@ -126,5 +133,5 @@ def _inside(value: Value, text: str | None, whole: object) -> bool | None:
     if value is not None and isinstance(whole, list):
         return value in map(plain, whole)
     if text is not None and plain(whole) is not None and not isinstance(whole, dict):
-        return text in (whole if isinstance(whole, str) else key_of(whole) or "")
+        return text in (whole if isinstance(whole, str) else identity(whole) or "")
     return None

@@ -1,15 +1,17 @@
 """What a condition can read: a payment's fields, the facts that we add, and lists."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 from functools import lru_cache, partial
 from operator import attrgetter
-from typing import Protocol
 
+from fraudcore.lists import Lists
 from fraudcore.payments import Payment
-from fraudcore.rules.conditions.values import Value, plain
+from fraudcore.rules.conditions.values import Value, of_text, plain
 from fraudcore.rules.fields import finder
+from fraudcore.secrets.card_numbers import MASK
+from fraudcore.secrets.identities import masked_hash
 from fraudcore.settings import DAY_MILLIS
 
 PROBABILITY = "fraudProbability"
@@ -20,17 +22,6 @@ FACTS = AFTER_SCORING | {"amountBase", "status", *STEPS}
 """These hide a field of the same name."""
 
 _MINUTE_MILLIS = 60_000
-
-
-class Lists(Protocol):
-    @property
-    def names(self) -> Collection[str]: ...
-
-    def refresh(self) -> None: ...
-
-    def has(self, name: str, text: str) -> bool: ...
-
-    def blocks(self, payment: Payment) -> bool: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,7 +39,21 @@ def value_reader(name: str, zone: tzinfo) -> Callable[[Payment], Value]:
     if name in _READERS:
         return _READERS[name]
     find = finder(name)
-    return lambda payment: plain(find(payment))
+
+    def read(payment: Payment) -> Value:
+        value = find(payment)
+        if type(value) is not str:
+            return value
+        # Two masked numbers may end alike, and their hashes tell them apart.
+        return (MASK in value and masked_hash(payment.fields, name)) or of_text(value)
+
+    return read
+
+
+def _card(payment: Payment) -> Value:
+    """A token as it came, and a number as its hash."""
+    shown = payment.fields.get("card")
+    return plain(shown) if payment.card and type(shown) in (str, int) and MASK not in str(shown) else payment.card
 
 
 @lru_cache(1 << 12)
@@ -73,6 +78,7 @@ def _reason(code: str, figure: str, otherwise: Value, payment: Payment) -> Value
 
 _READERS: dict[str, Callable[[Payment], Value]] = {
     "amountBase": attrgetter("amount"),
+    "card": _card,
     "score": attrgetter("score"),
     "status": lambda payment: "accepted" if payment.accepted else "rejected",
     "newDestination": partial(_reason, "new-destination", "", False),

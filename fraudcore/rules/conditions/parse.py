@@ -9,6 +9,7 @@ from typing import NoReturn
 from fraudcore.rules.conditions.names import AFTER_SCORING, FACTS
 from fraudcore.rules.conditions.values import ARITHMETIC, is_number, plain
 from fraudcore.rules.fields import VERDICT_FIELDS, field_path
+from fraudcore.secrets.card_numbers import is_card_number
 
 MAX_LENGTH = 4000
 MAX_DEPTH = 24
@@ -16,6 +17,7 @@ MAX_DEPTH = 24
 _WORDS = {"true": True, "false": False}
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
 _SPACING = re.compile(_QUOTED.pattern + r"|\s+")
+_LONG_NUMBER = re.compile(r"(?:\d[ -]?){12,}")
 _HABITS = {
     r"&&": "write and for &&",
     r"\|\|": "write or for ||",
@@ -160,7 +162,7 @@ class _Checker:
         checked = self._collection(right, depth) if isinstance(op, ast.In | ast.NotIn) else self._value(right, depth)
         result = ast.Compare(self._value(left, depth), [op], [checked])
         for name, other in ((result.left, checked), (checked, result.left)):
-            if isinstance(name, ast.Name) and name.id in FACTS:
+            if isinstance(name, ast.Name):
                 for constant in other.elts if isinstance(other, ast.List) else [other]:
                     if isinstance(constant, ast.Constant) and (fault := _never(name.id, constant.value)):
                         self._refuse(right if other is checked else left, fault)
@@ -194,7 +196,7 @@ class _Checker:
         if first in VERDICT_FIELDS and written not in FACTS:
             self._refuse(node, "is a result that rules can't see; use score or fraudProbability")
         self.names.add(name := field_path(written))
-        return ast.Name(name)
+        return ast.Name(written if written == "card" else name)
 
     def _refuse(self, node: ast.expr, fault: str) -> NoReturn:
         lines = f"(\n{self._text}\n)".encode().splitlines()
@@ -202,6 +204,7 @@ class _Checker:
         stop = node.end_col_offset if node.end_lineno == node.lineno else None
         shown = line[node.col_offset : stop].decode()[:60] if node.lineno > 1 else self._text[:60]
         column = len(line[: node.col_offset].decode())
+        shown = _LONG_NUMBER.sub("…", shown)  # it may be a card's
         raise ValueError(f"{_place(self._text, max(node.lineno, 2), column)}: {shown} {fault}")
 
 
@@ -216,8 +219,12 @@ def _path(node: ast.expr) -> str | None:
     return None
 
 
-def _never(fact: str, constant: object) -> str | None:
-    """Why comparing one of our own facts with this can't be what was meant."""
-    if fact == "status":
+def _never(name: str, constant: object) -> str | None:
+    """Why comparing the field with this can't be what was meant."""
+    if name == "card" and is_card_number(re.sub(r"[ -]", "", str(constant))):
+        return "is a card number, which rules never see; put it in a list, and write card in lists.NAME"
+    if name not in FACTS:
+        return None
+    if name == "status":
         return None if constant in ("accepted", "rejected") else "is no status; use 'accepted' or 'rejected'"
-    return None if is_number(plain(constant)) else f"is text, and {fact} never is"
+    return None if is_number(plain(constant)) else f"is text, and {name} never is"

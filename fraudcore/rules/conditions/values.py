@@ -13,7 +13,8 @@ Value = Any
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?")
 _LONGEST_NUMBER = 64
-_WORDS = {"": None, "true": True, "false": False}
+_NULLS = frozenset({"", "NULL", "null", "\\N", "NaN", "nan"})
+_WORDS = {"true": True, "false": False}
 _NUMBERS = frozenset({bool, int, float})
 
 ORDERS = {ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge}
@@ -33,17 +34,19 @@ def plain(value: object) -> Value:
     >>> plain(" 07"), plain("1.5"), plain("TRUE"), plain(" "), plain("7a")
     (7, 1.5, True, None, '7a')
     """
-    if type(value) is str:
-        return _of_text(value) if len(value) <= _LONGEST_NUMBER else value.strip() or None
-    return None if type(value) is float and math.isnan(value) else value
+    return of_text(value) if type(value) is str else value
+
+
+def of_text(text: str) -> Value:
+    return _of_short_text(text) if len(text) <= _LONGEST_NUMBER else text.strip() or None
 
 
 @lru_cache(1 << 12)
-def _of_text(text: str) -> Value:
+def _of_short_text(text: str) -> Value:
     text = text.strip()
     if _NUMBER.fullmatch(text):
         return int(text) if text.lstrip("+-").isdigit() else float(text)
-    return _WORDS.get(text.lower(), text)
+    return None if text in _NULLS else _WORDS.get(text.lower(), text)
 
 
 def is_number(value: Value) -> bool:

@@ -3,16 +3,19 @@
 import struct
 from concurrent.futures import ThreadPoolExecutor
 
+import orjson
 import pytest
 from redis import Redis
 
 from fraudbeam.stack import RedisServer, free_port
 from fraudcore.databases.sqlite import Database
 from fraudcore.errors import Unavailable, UsageError
+from fraudcore.payments import payment_key
+from fraudcore.recent.card_amounts import amount_record
 from fraudcore.recent.redis import RedisRecent
 from fraudcore.recent.sqlite import SqliteRecent
-from fraudcore.recent.store import PAYMENT, Burst, Changes, Reach
-from tests.support.rules import STORES, open_stores
+from fraudcore.recent.store import FINAL, PAYMENT, VALUES, Burst, Changes, Reach
+from tests.support.rules import STORES, open_stores, parsed, pay
 
 EVERYTHING = Reach(0, 0, 10**15)
 IDLE = 60_000
@@ -89,6 +92,44 @@ class TestContract:
         added = store.add([arrival("a", 0)], ["k"])
         assert (added.nearby["k"][1], added.amounts) == (bursts[2:5], {"k": b"".join(records)})
         assert added.raised == {"a": b"alerts"}
+
+    def test_an_outcome_replaces_its_entrys_values_once_and_keeps_the_rest(self, store):
+        payment, final = 'a{"}', {".mark": "", FINAL: ""}
+        store.add([("k", EVERYTHING, 5, payment, 2**60 + 1, 0.1 + 0.2, {"f": "{v"}), arrival("b", 5)], [])
+        store.save(Changes({"k": 2}, [("k", payment, 5, 1, b"verdict")]))
+        store.add([arrival("c", 1, "other")], [])
+        for values in (final, final, {"late": ""}):
+            store.save(Changes({"k": 1}, outcomes=[("k", payment, 5, 1, values), ("k", "gone", 5, 9, values)]))
+            added = store.add([arrival(payment, 0)], [])
+            assert added.nearby["k"][0] == [(5, 1, payment, 2**60 + 1, 0.1 + 0.2, final), (5, 2, "b", "b", 1.5, {})]
+            assert added.known == {0: (5, b"verdict")}
+
+    def test_an_entry_that_came_rejected_takes_no_outcome(self, store):
+        store.add([("k", EVERYTHING, 5, "a", "a", 1.5, {FINAL: ""})], [])
+        store.save(Changes({"k": 1}, outcomes=[("k", "a", 5, 1, {".mark": "", FINAL: ""})]))
+        assert store.add([arrival("a", 0)], []).nearby["k"][0][0][VALUES] == {FINAL: ""}
+
+    def test_erasing_takes_an_account_from_every_key_and_leaves_the_others(self, store):
+        gone, stays = parsed([pay("é1", 0, srcAccount='Zoë "Z"'), pay("é", 0, srcAccount='1Zoë "Z"')])
+        alert = {"id": "i", "rule": "r", "payments": ["é1", "é"], "accounts": [gone.src, stays.src]}
+        fillers = [arrival(payment_key("x", str(n)), n, "card") for n in (1, 2)]
+        keys = [(gone, "own"), (gone, "card"), (stays, "card"), (stays, "other")]
+        store.add([*fillers, *(arrival(payment.key, 5, name) for payment, name in keys)], [])
+        store.save(
+            Changes(
+                {"own": 1, "card": 4, "other": 1},
+                [("own", gone.key, 5, 1, b"[]"), ("other", stays.key, 5, 1, orjson.dumps([2, [alert]]))],
+                amounts=[("card", amount_record(gone)), ("card", amount_record(stays))],
+                raised={payment.key: orjson.dumps([alert]) for payment in (gone, stays)},
+            )
+        )
+        for _ in range(2):
+            store.erase(gone.src)
+        added = store.add([arrival(payment.key, 0, name) for payment, name in keys], ["card"])
+        unlisted = alert | {"payments": ["é"], "accounts": [stays.src]}
+        assert added.known == {2: (5, b""), 3: (5, orjson.dumps([2, [unlisted]]))}
+        assert (added.positions[0], added.amounts) == (1, {"card": amount_record(stays)})
+        assert added.raised == {stays.key: orjson.dumps([unlisted])}
 
 
 class TestSqlite:
