@@ -1,11 +1,14 @@
 """A file's payments up to a date, as training and the backtest read them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from fraudcore.backtest.ledger import LedgerRecords
 from fraudcore.engine import Engine
+from fraudcore.intake.checks import Checks
 from fraudcore.payments import Payment
 from fraudcore.records import DeadLetter, Records
+from fraudcore.secrets.identities import identity
 from fraudcore.settings import DAY_MILLIS
 from fraudcore.times import format_time, parse_time
 
@@ -45,35 +48,28 @@ class Feed:
     engine: Engine
     end: int | None = None
     refused: int = 0
-    _first_refused: DeadLetter | None = None
-    _timeless: int = 0
-    _backwards: int = 0
-    _previous: int = 0
     latest: int = 0  # of the whole file, also past `end`
+    honest_before: int | None = None
+    """A payment up to this time that has no label is honest."""
+    checks: Checks = field(default_factory=Checks)
+    _first_refused: DeadLetter | None = None
 
     def score(self, records: Records) -> list[Payment]:
-        parsed = self.engine.parse(records)
+        parsed = records.payments() if isinstance(records, LedgerRecords) else self.engine.parse(records)
         self.refused += len(parsed.refused)
         self._first_refused = self._first_refused or next(iter(parsed.refused), None)
-        self._timeless += len([payment for payment in parsed.ok if payment.time == payment.received])
         self.latest = max([self.latest, *(payment.time for payment in parsed.ok)])
         payments = parsed.ok if self.end is None else [p for p in parsed.ok if p.time <= self.end]
+        if self.honest_before is not None:
+            for payment in payments:
+                # A word that we don't know is warned of, and never taken for honest.
+                if payment.time <= self.honest_before and identity(payment.fields.get("fraud")) is None:
+                    payment.fields["fraud"] = False
         if payments:
-            times = [self._previous] + [payment.time for payment in payments]
-            self._backwards += sum(map(int.__gt__, times, times[1:]))
-            self._previous = times[-1]
             self.engine.score(payments)
+            self.checks.add(payments)
         return payments
 
     def warnings(self) -> list[str]:
-        found = []
-        if self.refused:
-            found.append(f"{self.refused:,} records were refused and left out. The first: {self._first_refused}")
-        if self._timeless:
-            found.append(f"{self._timeless:,} payments had no readable time, and count as made just now.")
-        if self._backwards:
-            found.append(
-                f"{self._backwards:,} payments are dated before the row above them. History is learned in the file's"
-                " order, so sort the file by time unless this is the order in which they arrived."
-            )
-        return found
+        refused = f"{self.refused:,} records were refused and left out. The first: {self._first_refused}"
+        return [refused] * bool(self.refused) + self.checks.warnings()

@@ -9,6 +9,10 @@ Floats = NDArray[np.float64]
 Whole = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
+_FEWEST_DRAWS, _MOST_DRAWS = 200, 1000
+_WORK = 30_000_000
+"""Between those limits, as many draws as take about half a second."""
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -49,6 +53,29 @@ class Curve:
     @property
     def average_precision(self) -> float:
         return float(np.sum(np.diff(self.recall, prepend=0.0) * self.precision))
+
+
+def average_precision_interval(scores: Floats, fraud: Flags, accounts: Whole) -> list[float] | None:
+    """The middle 95% of average precisions when accounts are drawn again, with all their payments.
+
+    An account's frauds come together, so drawing payments would give too narrow an interval.
+    """
+    if len(np.unique(accounts[fraud])) < 2:
+        return None
+    # Precision matters only at a fraud's score, so each payment counts at the highest of those that it reaches.
+    steps = np.unique(-scores[fraud])
+    step, (names, account) = steps.searchsorted(-scores), np.unique(accounts, return_inverse=True)
+    cells, sizes = np.unique(account * (len(steps) + 1) + step, return_counts=True)
+    cell_account, cell_step = np.divmod(cells, len(steps) + 1)
+    fraud_account, fraud_step = account[fraud], step[fraud]
+    rng, found = np.random.default_rng(0), []
+    for _ in range(min(max(_WORK // len(cells), _FEWEST_DRAWS), _MOST_DRAWS)):
+        drawn = np.bincount(rng.integers(len(names), size=len(names)), minlength=len(names))
+        frauds = np.bincount(fraud_step, drawn[fraud_account])
+        reached = np.bincount(cell_step, drawn[cell_account] * sizes)[: len(steps)].cumsum()
+        if frauds.any():
+            found.append(np.sum(frauds * frauds.cumsum() / np.maximum(reached, 1)) / frauds.sum())
+    return [float(end) for end in np.quantile(found, [0.025, 0.975])]
 
 
 def card_precision(scores: Floats, fraud: Flags, days: Whole, accounts: Whole, top: int = 100) -> float:

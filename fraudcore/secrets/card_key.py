@@ -28,8 +28,13 @@ def choose_key(setting: str | None, database: Database | None) -> bytes:
     return given
 
 
+def own_key(database: Database) -> str | None:
+    """The key that a database made for itself, if it was given none."""
+    return database.get(_OWN_KEY)
+
+
 def _key_of(database: Database, given: bytes | None) -> bytes:
-    own, fingerprint = database.get(_OWN_KEY), database.get(_FINGERPRINT)
+    own, fingerprint = own_key(database), database.get(_FINGERPRINT)
     if own is None and fingerprint is None:
         if given is None:
             own = database.remember(_OWN_KEY, secrets.token_hex(32))

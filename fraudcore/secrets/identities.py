@@ -1,10 +1,10 @@
 """Which values name one thing, such as a card or a device, and which name nothing."""
 
 import re
-from decimal import Decimal
 from functools import lru_cache
 from hashlib import blake2b
 
+from fraudcore import accounts
 from fraudcore.limits import MAX_KEY_LENGTH
 from fraudcore.records import Fields
 from fraudcore.secrets.card_numbers import MASK, is_card_number
@@ -21,37 +21,30 @@ _PLACEHOLDER = re.compile(
 )
 _CARD_NUMBERS = frozenset(("card", "card.number", "card.pan", "card.cardNumber", "card.card_number"))
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u202a\u202c\u202d\u2060"))
-_QUOTED = re.compile(r"""(?:=|b)?(["'])(.*)\1|['`](\d.*)""")
-_WHOLE = re.compile(r"(\d+)[.,]0{1,2}|(\d{12,})[.,]0+")
-_SCIENTIFIC = re.compile(r"([1-9])(?:[.,]([0-9]+)[eE]\+?|[eE]\+)([0-9]{1,2})")
+_QUOTED = re.compile(r"""b?(["'])(.*)\1""")
+_UNSIGNED_EXPONENT = re.compile(r"(\d[.,]\d+[eE])(\d\d)")
 _PADDED = re.compile(r"[1-9][0-9]{5}0{9,}")
-_SHOWN_IN_FULL = 11
-"""The most digits that a spreadsheet shows before it turns to an exponent."""
 _EXACT_FLOATS = 2**53
 
 
 def undecorated(text: str) -> str:
-    """Without what a spreadsheet or a data frame puts around a value.
+    """As for an account, and also without quotes and invisible marks, behind which a card number would leak.
 
-    >>> [undecorated(text) for text in ('="0042"', "'0042", "42.0", "4.111111111111111E+15", "4.11111E+15")]
-    ['0042', '0042', '42', '4111111111111111', '4.11111E+15']
+    >>> [undecorated(text) for text in ('="0042"', "b'42'", "42.0", "4.111111111111111E15", "4.11111E+15")]
+    ['0042', '42', '42', '4111111111111111', '4.11111E+15']
     """
     if text.isalnum():
         return text
     text = (text if text.isascii() else text.translate(_INVISIBLE)).strip()
     if quoted := _QUOTED.fullmatch(text):
-        text = (quoted[2] or quoted[3] or "").strip()
-    if whole := _WHOLE.fullmatch(text):
-        return whole[1] or whole[2]
-    if short := _SCIENTIFIC.fullmatch(text):
-        number, decimals, exponent = Decimal(text.replace(",", ".")), len(short[2] or ""), int(short[3])
-        if number < _EXACT_FLOATS and (decimals == exponent or decimals < exponent < _SHOWN_IN_FULL):
-            return str(int(number))
-    return text
+        text = quoted[2]
+    if number := _UNSIGNED_EXPONENT.fullmatch(text):
+        text = f"{number[1]}+{number[2]}"
+    return accounts.undecorated(text)
 
 
 def is_placeholder(text: str) -> bool:
-    """Whether it is a way to write "none".
+    """Whether it is a way to write "none". It takes more spellings than for an account, which is refused for one.
 
     >>> [is_placeholder(text) for text in ("NULL", "#N/A", "-", "", "0", "Nancy")]
     [True, True, True, True, False, False]
@@ -68,9 +61,8 @@ def is_rounded(value: object) -> bool:
     if isinstance(value, float) and abs(value) >= _EXACT_FLOATS:
         return True
     text = undecorated(str(value))
-    if short := _SCIENTIFIC.fullmatch(text):
-        return int(short[3]) >= _SHOWN_IN_FULL
-    return _PADDED.fullmatch(text) is not None and not is_card_number(text)
+    # Formatted as a number again, it has zeros in place of what it lost.
+    return accounts.is_rounded(text) or (_PADDED.fullmatch(text) is not None and not is_card_number(text))
 
 
 def identity(value: object) -> str | None:
