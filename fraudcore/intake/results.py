@@ -61,8 +61,9 @@ def record_intake(secrets: FilterSettings, wire: WireSettings, topics: Topics, t
 def _scored(fields: Fields, received: int, *, threshold: float, mirrored: bool) -> Scored:
     payment = parse_scored(fields, received)
     # Our scorers say what they decided, by their own threshold. Another producer may give only a score.
-    if type(fields.get("flagged")) is not bool and payment.score > threshold:
-        payment.flagged = True
+    decided = type(fields.get("flagged")) is bool or fields.get("decision") == payment.decision
+    if not decided and payment.score > threshold:
+        payment.flagged, payment.decision = True, "review"
     fields["flagged"] = payment.flagged
     return Scored(payment, mirrored)
 

@@ -7,14 +7,14 @@ number. A payment whose stamp is past its writer's number was never counted, so 
 
 import secrets
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import astuple
 from typing import Any
 
 from cassandra.query import BatchStatement, BatchType
 
 from fraudcore.databases.cassandra import Cassandra
-from fraudcore.ledger.requests import digest, read_keys
+from fraudcore.ledger.requests import read_keys
 from fraudcore.ledger.traffic import GRAINS, SECOND, Tally, latency
 from fraudcore.payments import Payment
 
@@ -24,14 +24,17 @@ _ROWS_PER_ROUND = 160  # up to 42 KB as the server measures a batch, of the 50 K
 _TOTALS_KEPT = 100_000
 _COLUMNS = "payments, flagged, timed, totalMillis, maxMillis"
 
-Stamped = tuple[Payment, str, int]
-"""A payment, its writer and its round."""
+Stamp = tuple[str, int]
+"""A writer and a round."""
+Stamped = tuple[str, Payment, Stamp]
+"""A payment, with its key in front."""
+_Keyed = tuple[str, Payment]
 _Totals = dict[tuple[int, int], Tally]
 """By grain and start."""
 
 
 class Counts:
-    """`once` is for one thread at a time."""
+    """`uncounted` and `add` are for one thread at a time."""
 
     def __init__(self, cassandra: Cassandra, ttl: int) -> None:
         self._cassandra = cassandra
@@ -47,14 +50,20 @@ class Counts:
             " WHERE grain = ? AND period IN ? AND time >= ? AND time < ?"
         )
 
-    def once(self, payments: Sequence[Payment], write: Callable[[list[Stamped]], None]) -> None:
-        """Have `write` store the payments that are new to the ledger, and then count them."""
+    def uncounted(self, stamps: Iterable[Stamp]) -> set[Stamp]:
+        """Which of these stored payments' stamps no totals include."""
         self._confirm()
+        asked = set(stamps)
+        marks = read_keys(self._cassandra, "round", "LedgerWriters", {writer for writer, _ in asked})
+        return {(writer, number) for writer, number in asked if writer not in marks or number > marks[writer][0]}
+
+    def add(self, payments: Mapping[str, Payment], write: Callable[[list[Stamped]], None]) -> None:
+        """Have `write` store these payments, which are new or `uncounted`, and then count them."""
         if len(self._totals) > _TOTALS_KEPT:
             self._begin()
-        rounds = list(enumerate(_rounds(self._new(payments)), self._round + 1))
+        rounds = list(enumerate(_rounds(payments), self._round + 1))
         try:
-            write([(payment, self._writer, number) for number, (members, _) in rounds for payment in members])
+            write([(key, p, (self._writer, number)) for number, (members, _) in rounds for key, p in members])
             for number, (_, added) in rounds:
                 self._commit(number, added)
         except BaseException:
@@ -74,17 +83,6 @@ class Counts:
         self._writer, self._round = secrets.token_hex(8), 0
         self._totals: _Totals = {}
 
-    def _new(self, payments: Sequence[Payment]) -> list[Payment]:
-        first: dict[str, Payment] = {}
-        for payment in payments:
-            first.setdefault(digest(payment.key), payment)
-        stamps = read_keys(self._cassandra, "writer, round", "LedgerPayments", first)
-        marks = read_keys(self._cassandra, "round", "LedgerWriters", {name for name, _ in stamps.values() if name})
-        for key, (writer, number) in stamps.items():
-            if writer in marks and number <= marks[writer][0]:
-                del first[key]
-        return list(first.values())
-
     def _commit(self, number: int, added: _Totals) -> None:
         batch = BatchStatement(BatchType.LOGGED)
         for (grain, time), tally in added.items():
@@ -101,19 +99,19 @@ class Counts:
             self._unconfirmed = None
 
 
-def _rounds(payments: list[Payment]) -> Iterator[tuple[list[Payment], _Totals]]:
+def _rounds(payments: Mapping[str, Payment]) -> Iterator[tuple[list[_Keyed], _Totals]]:
     """Groups whose totals fit one batch. Live traffic spans few seconds, so it makes a single group."""
-    seconds: dict[int, list[Payment]] = defaultdict(list)
-    for payment in payments:
-        seconds[payment.time - payment.time % SECOND].append(payment)
-    members: list[Payment] = []
+    seconds: dict[int, list[_Keyed]] = defaultdict(list)
+    for key, payment in payments.items():
+        seconds[payment.time - payment.time % SECOND].append((key, payment))
+    members: list[_Keyed] = []
     added: _Totals = {}
     for time, group in sorted(seconds.items()):
         if len(added) + len(GRAINS) > _ROWS_PER_ROUND:
             yield members, added
             members, added = [], {}
-        waits = [millis for payment in group if (millis := latency(payment.fields)) is not None]
-        tally = Tally(len(group), sum(p.flagged for p in group), len(waits), sum(waits), max(waits, default=0.0))
+        waits = [millis for _, payment in group if (millis := latency(payment.fields)) is not None]
+        tally = Tally(len(group), sum(p.flagged for _, p in group), len(waits), sum(waits), max(waits, default=0.0))
         for grain in GRAINS:
             interval = grain, time - time % grain
             added[interval] = added[interval] + tally if interval in added else tally

@@ -7,21 +7,29 @@ node in each one above it:
     all time > 35 years > 50 days > 4.7 hours > 66 s > 256 ms > 1 ms > first byte of the key > …
 
 So a quiet account is one partition and one read whatever its age, and a reader visits only nodes that hold something.
+
+A node is full when it has taken enough entries, whether or not they have expired: a read has to pass over those too.
+So one entry in 256 leaves a mark in a partition beside its node, and writers count the marks.
 """
 
 import heapq
+import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain, groupby
 
 from fraudcore.databases.cassandra import Cassandra
 from fraudcore.databases.writes import Writes
-from fraudcore.ledger.requests import KEY_BYTES, digest
-from fraudcore.ledger.store import TIME_BYTES
+from fraudcore.ledger.keys import KEY_BYTES, digest
+from fraudcore.ledger.queries import END_OF_TIME, TIME_BYTES, position
 
 CAPACITY = 4096
 _LINK_BYTES = TIME_BYTES + KEY_BYTES + 1  # one more than an entry, which tells them apart
 _FULL_NODES_KEPT = 100_000
 _ROWS_PER_READ = 128
+_ENTRIES_PER_MARK = 256
+_MARK_SECONDS = 90 * 86_400  # well past the time that Cassandra keeps an expired entry as a tombstone
+_LINK_SECONDS = 600
 
 _Node = tuple[str, bytes]
 """A list's digest and a prefix."""
@@ -31,18 +39,27 @@ class Lists:
     def __init__(self, cassandra: Cassandra, ttl: int) -> None:
         self._cassandra = cassandra
         self._full: set[_Node] = set()
+        self._linked: tuple[float, set[_Node]] = 0.0, set()
         prepare, table = cassandra.prepare, "{ks}.LedgerLists"
-        self._insert = prepare(f"INSERT INTO {table} (node, position) VALUES (?, ?) USING TTL {ttl}")
+        insert = f"INSERT INTO {table} (node, position) VALUES (?, ?) USING TTL"
+        self._insert = prepare(f"{insert} {ttl}")
+        # A link must last as long as the entries that are written while its writer remembers it.
+        self._link = prepare(f"{insert} {ttl and ttl + 2 * _LINK_SECONDS}")
+        self._mark = prepare(f"{insert} {ttl and max(ttl, _MARK_SECONDS)}")
         self._count = prepare(f"SELECT count(*) FROM {table} WHERE node = ?")
+        self._whole = prepare(f"SELECT position FROM {table} WHERE node = ?")
         self._one = prepare(f"SELECT position FROM {table} WHERE node = ? AND position = ?")
         self._range = prepare(
             f"SELECT position FROM {table} WHERE node = ? AND position >= ? AND position < ? LIMIT {_ROWS_PER_READ}"
         )
 
-    def add(self, entries: Mapping[str, list[bytes]], writes: Writes) -> None:
-        """Put into `writes` the rows that add these positions to the lists so named."""
+    def send(self, entries: Mapping[str, list[bytes]], writes: Writes) -> None:
+        """Add these positions to the lists so named, in the same requests as the rows in `writes`."""
         if len(self._full) > _FULL_NODES_KEPT:
             self._full.clear()
+        if time.monotonic() > self._linked[0] or len(self._linked[1]) > _FULL_NODES_KEPT:
+            self._linked = time.monotonic() + _LINK_SECONDS, set()
+        linked, linking = self._linked[1], []
         level = {(digest(name), b""): positions for name, positions in entries.items()}
         while level:
             self._measure(level)
@@ -50,14 +67,34 @@ class Lists:
             for node, rows in level.items():
                 if node in self._full:
                     name, depth = node[0], len(node[1]) + 1
-                    for position in rows:
-                        below[name, position[:depth]].append(position)
-                    # Written every time, so that a link expires no sooner than what it leads to.
-                    rows = [_link(prefix) for prefix in {position[:depth] for position in rows}]
+                    for row in rows:
+                        below[name, row[:depth]].append(row)
+                    continue
                 partition = _partition(node)
                 for row in rows:
                     writes.add(self._insert, partition, (partition, row), _LINK_BYTES)
+                    if not row[-1]:
+                        writes.add(self._mark, _marks(node), (_marks(node), row), _LINK_BYTES)
+            for name, prefix in below.keys() - linked:
+                above = _partition((name, prefix[:-1]))
+                writes.add(self._link, above, (above, _link(prefix)), _LINK_BYTES)
+                linking.append((name, prefix))
             level = below
+        writes.send()
+        linked.update(linking)
+
+    def climb(self, names: Sequence[str], start: int | None = None, end: int | None = None) -> Iterator[bytes]:
+        """The lists' positions in a period, oldest first, each once. It holds one node of each level at a time."""
+        low, high = position(start or 0), position(END_OF_TIME if end is None else end)
+        entries = heapq.merge(*(self._below((digest(name), b""), low, high) for name in names))
+        return (place for place, _ in groupby(place for place, _ in entries))
+
+    def empty(self, names: Sequence[str]) -> None:
+        """The links stay, since other writers remember having written them."""
+        delete = "DELETE FROM {ks}.LedgerLists WHERE node = ? AND position = ?"
+        for name in names:
+            entries = self._below((digest(name), b""), position(0), position(END_OF_TIME))
+            self._cassandra.execute_all(self._cassandra.batches(delete, ((at, (at, row)) for row, at in entries)))
 
     def walk(self, names: Sequence[str], low: bytes, high: bytes) -> Iterator[bytes]:
         """The lists' positions from just below `high` down to `low`, merged, each once. It reads as it goes."""
@@ -66,16 +103,16 @@ class Lists:
         heapq.heapify(heap)
         last = None
         while heap and low < high:
-            _, is_entry, position, node = heapq.heappop(heap)
+            _, is_entry, place, node = heapq.heappop(heap)
             if is_entry:
-                if position != last:
-                    yield (last := position)
+                if place != last:
+                    yield (last := place)
                 continue
             name, prefix = node
-            requests = [(self._range, (_partition(node), low, position))]
+            requests = [(self._range, (_partition(node), low, place))]
             # The link to the node that holds `high` itself sorts above the range.
             straddling = []
-            if position == high and len(prefix) + 1 < len(high):
+            if place == high and len(prefix) + 1 < len(high):
                 straddling.append((self._one, (_partition(node), _link(high[: len(prefix) + 1]))))
             rows, *links = self._cassandra.execute_all([*requests, *straddling])
             if any(links):
@@ -89,11 +126,37 @@ class Lists:
             if len(rows) == _ROWS_PER_READ:
                 heapq.heappush(heap, (_order(rows[-1][0]), False, rows[-1][0], node))
 
+    def _below(self, node: _Node, low: bytes, high: bytes) -> Iterator[tuple[bytes, str]]:
+        """The entries in and under a node, rising, each with its partition."""
+        partition, depth = _partition(node), len(node[1]) + 1
+        rows = [row for (row,) in reversed(self._cassandra.execute(self._whole, [partition]))]
+        children = [row[:depth] for row in rows if len(row) == _LINK_BYTES and low <= row and row[:depth] < high]
+        yield from heapq.merge(
+            ((row, partition) for row in rows if len(row) < _LINK_BYTES and low <= row < high),
+            chain.from_iterable(self._below((node[0], prefix), low, high) for prefix in children),
+        )
+
     def _measure(self, level: Mapping[_Node, list[bytes]]) -> None:
-        """Count a node's rows about once in 256 entries: when a key, which is a hash, ends in a zero byte."""
-        nodes = [node for node, rows in level.items() if node not in self._full and not all(row[-1] for row in rows)]
-        counts = self._cassandra.execute_all((self._count, [_partition(node)]) for node in nodes)
-        self._full.update(x for x, rows in zip(nodes, counts, strict=True) if rows[0][0] + len(level[x]) > CAPACITY)
+        """Count a node's marks when it is about to get another: when a key, which is a hash, ends in a zero byte."""
+        marked = {node for node, rows in level.items() for row in rows if not row[-1]}
+        nodes = list(marked - self._full)
+        counts = self._cassandra.execute_all((self._count, [_marks(node)]) for node in nodes)
+        for node, rows in zip(nodes, counts, strict=True):
+            if rows[0][0] * _ENTRIES_PER_MARK + len(level[node]) > CAPACITY:
+                self._full.add(node)
+
+
+def list_name(kind: int | str, field: str = "", value: str = "") -> str:
+    return f"{kind} {field} {value}"
+
+
+def list_names(kind: int | str, **values: str | None) -> list[str]:
+    """The list of the whole kind, and one for each field that has a value."""
+    return [list_name(kind), *(list_name(kind, field, value) for field, value in values.items() if value)]
+
+
+def _marks(node: _Node) -> str:
+    return f"{_partition(node)}+"
 
 
 def _partition(node: _Node) -> str:
@@ -105,5 +168,5 @@ def _link(prefix: bytes) -> bytes:
     return prefix.ljust(_LINK_BYTES, b"\xff")
 
 
-def _order(position: bytes) -> int:
-    return -int.from_bytes(position.ljust(_LINK_BYTES, b"\0"))
+def _order(place: bytes) -> int:
+    return -int.from_bytes(place.ljust(_LINK_BYTES, b"\0"))

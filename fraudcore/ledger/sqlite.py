@@ -1,141 +1,176 @@
-"""The ledger in SQLite. It keeps everything, and leaves committing to the database's owner."""
+"""The ledger in SQLite. It leaves committing to the database's owner."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import orjson
 
 from fraudcore.databases.sqlite import Database
 from fraudcore.labels import Label
-from fraudcore.ledger.alerts import Alert, alerts_on, fullest, parse_alert
-from fraudcore.ledger.store import (
-    TIME_BYTES,
-    AlertQuery,
-    Page,
-    PaymentQuery,
-    Query,
-    Recorded,
-    Subject,
-    cursor_at,
-    position,
-)
+from fraudcore.ledger.alerts import Alert, alerts_on, carried_by, fullest, parse_alert
+from fraudcore.ledger.audit_sqlite import SqliteAudit
+from fraudcore.ledger.entries import declined, id_of, sort_out
+from fraudcore.ledger.erased_sqlite import SqliteErased
+from fraudcore.ledger.indexed import indexed_values, require_indexed
+from fraudcore.ledger.keys import digest
+from fraudcore.ledger.queries import AlertQuery, Page, PaymentQuery, Query, Recorded
+from fraudcore.ledger.sqlite_pages import read_page
+from fraudcore.ledger.sqlite_scan import read_labels, scan_file
+from fraudcore.ledger.sqlite_tables import STEPS
+from fraudcore.ledger.store import LedgerSettings, Subject
 from fraudcore.ledger.traffic import HOUR, MINUTE, SECOND, Tally, Traffic, chart, latency
 from fraudcore.payments import Payment, payment_key
 from fraudcore.records import Fields
 from fraudcore.times import now
 
-_STEPS = [
-    [
-        """CREATE TABLE ledger_payments (
-            seq INTEGER PRIMARY KEY, key TEXT NOT NULL UNIQUE, time INTEGER NOT NULL, account TEXT NOT NULL, card TEXT,
-            accepted INTEGER NOT NULL, flagged INTEGER NOT NULL, latency REAL, body BLOB NOT NULL)""",
-        "CREATE INDEX ledger_payments_time ON ledger_payments (time)",
-        "CREATE INDEX ledger_payments_account ON ledger_payments (account, time)",
-        "CREATE INDEX ledger_payments_card ON ledger_payments (card, time) WHERE card IS NOT NULL",
-        "CREATE INDEX ledger_payments_flagged ON ledger_payments (time) WHERE flagged = 1",
-        "CREATE INDEX ledger_payments_rejected ON ledger_payments (time) WHERE accepted = 0",
-        """CREATE TABLE ledger_alerts (
-            seq INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, listed INTEGER NOT NULL, time INTEGER NOT NULL,
-            rule TEXT NOT NULL, account TEXT, card TEXT, body BLOB NOT NULL)""",
-        "CREATE INDEX ledger_alerts_time ON ledger_alerts (time)",
-        "CREATE INDEX ledger_alerts_rule ON ledger_alerts (rule, time)",
-        "CREATE INDEX ledger_alerts_account ON ledger_alerts (account, time)",
-        "CREATE INDEX ledger_alerts_card ON ledger_alerts (card, time)",
-        """CREATE TABLE ledger_labels (
-            key TEXT PRIMARY KEY, account TEXT NOT NULL, id TEXT NOT NULL, fraud INTEGER NOT NULL,
-            time INTEGER NOT NULL) WITHOUT ROWID""",
-        """CREATE TABLE ledger_traffic (
-            grain INTEGER, time INTEGER, count INTEGER, flagged INTEGER, timed INTEGER, total REAL, longest REAL,
-            PRIMARY KEY (grain, time)) WITHOUT ROWID""",
-    ]
-]
-_TALLY = """time - time % :grain, count(*), sum(flagged), count(latency), total(latency), ifnull(max(latency), 0.0)
-    FROM ledger_payments"""
-_ADD_TRAFFIC = f"""INSERT INTO ledger_traffic SELECT :grain, {_TALLY} WHERE seq > :last GROUP BY 2
+_TALLY = """time - time % :grain, :sign * count(*), :sign * sum(flagged), :sign * count(latency),
+    :sign * total(latency), ifnull(max(latency), 0.0) FROM ledger_payments"""
+_ADD_TRAFFIC = f"""INSERT INTO ledger_traffic SELECT :grain, {_TALLY} WHERE {{}} GROUP BY 2
     ON CONFLICT (grain, time) DO UPDATE SET count = count + excluded.count, flagged = flagged + excluded.flagged,
     timed = timed + excluded.timed, total = total + excluded.total, longest = max(longest, excluded.longest)"""
-_ADD_ALERT = """INSERT INTO ledger_alerts VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7)
-    ON CONFLICT (id) DO UPDATE SET listed = ?2, time = ?3, rule = ?4, account = ?5, card = ?6, body = ?7
+_ADD_PAYMENT = "INSERT INTO ledger_payments VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+_ADD_TERM = "INSERT OR IGNORE INTO ledger_terms SELECT ?, time, seq FROM ledger_payments WHERE key = ?"
+_ADD_ALERT = """INSERT INTO ledger_alerts VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)
+    ON CONFLICT (id) DO UPDATE SET listed = ?2, time = ?3, rule = ?4, account = ?5, card = ?6, body = ?7, written = ?9
     WHERE (?2, ?3, ?7) > (listed, time, body)"""
-_ADD_LABEL = """INSERT INTO ledger_labels VALUES (?1, ?2, ?3, ?4, ?5)
-    ON CONFLICT (key) DO UPDATE SET fraud = ?4, time = ?5 WHERE ?5 >= time"""
-_SEQ_BYTES = 7
+_ADD_LABEL = """INSERT INTO ledger_labels VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7)
+    ON CONFLICT (key) DO UPDATE SET fraud = ?4, time = ?5, author = ?6, written = ?7 WHERE (?5, ?4) > (time, fraud)"""
+_DECIDED = {"approve": "flagged = 0", "review": "flagged = 1 AND declined = 0", "decline": "declined = 1"}
 
 
 class SqliteLedger:
-    def __init__(self, database: Database) -> None:
-        database.migrate("ledger", _STEPS)
-        self._sql = database.connection
+    def __init__(
+        self, database: Database, settings: LedgerSettings = LedgerSettings(), clock: Callable[[], int] = now
+    ) -> None:
+        database.migrate("ledger", STEPS)
+        self.audit, self.erased = SqliteAudit(database), SqliteErased(database)
+        self._database, self._sql = database, database.connection
+        self._retention, self._clock = settings.file_retention, clock
+        self._indexed: list[str] = orjson.loads(database.get("ledger.index") or "[]")
+        if not {*settings.index} <= {*self._indexed}:
+            self._indexed = sorted({*self._indexed, *settings.index})
+            database.set("ledger.index", orjson.dumps(self._indexed).decode())
+        self._expire()
 
     def record(self, payments: Sequence[Payment]) -> None:
+        self._expire()
+        payments, written = self.erased.payments(payments), self._clock()
+        new, rejected = sort_out(payments, self._read)
         (last,) = self._sql.execute("SELECT ifnull(max(seq), 0) FROM ledger_payments").fetchone()
-        self._sql.executemany(
-            "INSERT OR IGNORE INTO ledger_payments VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
-            (
-                (p.key, p.time, p.src, p.card, +p.accepted, +p.flagged, latency(p.fields), orjson.dumps(p.fields))
-                for p in payments
-            ),
-        )
-        # A repeat gets no row, so summing the new rows counts each payment once.
-        self._sql.executemany(_ADD_TRAFFIC, [{"grain": grain, "last": last} for grain in (MINUTE, HOUR)])
+        self._sql.executemany(_ADD_PAYMENT, (_row(key, payment, written) for key, payment in new.items()))
+        self._add_terms((key, payment.fields) for key, payment in new.items())
+        self._count("seq > :value", last, 1)
+        reject = "UPDATE ledger_payments SET accepted = 0, body = ? WHERE key = ?"
+        self._sql.executemany(reject, ((orjson.dumps(fields), key) for key, fields in rejected.items()))
         self._keep(alerts_on(payments))
 
     def record_alerts(self, alerts: Sequence[Fields]) -> None:
-        self._keep(parse_alert(fields, now()) for fields in alerts)
+        self._keep(parse_alert(fields, self._clock()) for fields in self.erased.alerts(alerts))
 
     def record_labels(self, labels: Sequence[Label]) -> None:
-        self._sql.executemany(_ADD_LABEL, ((x.key, x.src, x.id, x.fraud, x.time) for x in labels))
+        rows = ((x.key, x.src, x.id, x.fraud, x.time, x.by, self._clock()) for x in self.erased.labels(labels))
+        self._sql.executemany(_ADD_LABEL, rows)
 
     def payments(self, query: PaymentQuery) -> Page:
-        # Written into the statement, since SQLite picks a partial index before it sees any parameter.
-        flags = {"flagged": query.flagged, "accepted": query.accepted}
-        tests = [f"{name} = {value:d}" for name, value in flags.items() if value is not None]
-        return self._page("ledger_payments", query, {"account": query.account, "card": query.card}, tests)
+        self._expire()
+        named = {"id": query.id, "card": query.card, "account": query.account, "destination": query.destination}
+        equal = {**named, "flagged": query.flagged, "accepted": query.accepted}
+        # With no statistics, SQLite can't know that a payee has more payments than a card.
+        index = next((name for name, value in named.items() if value is not None), None)
+        source = f"ledger_payments INDEXED BY ledger_payments_{index}" if index else "ledger_payments"
+        if query.field:
+            require_indexed(query.field[0], self._indexed)
+            source, equal["term"] = "ledger_terms CROSS JOIN ledger_payments USING (time, seq)", _term(*query.field)
+        return read_page(self._sql, source, query, equal, [_DECIDED[query.decision]] if query.decision else [])
 
     def payment(self, account: str, id_text: str) -> Recorded | None:
+        self._expire()
         key = payment_key(account, id_text)
-        row = self._sql.execute("SELECT body FROM ledger_payments WHERE key = ?", (key,)).fetchone()
-        return None if row is None else Recorded(orjson.loads(row[0]), self.labels([key]).get(key))
+        fields = self._read([key]).get(key)
+        return None if fields is None else Recorded(fields, self.labels([key]).get(key))
 
     def labels(self, keys: Sequence[str]) -> dict[str, Label]:
-        select = "SELECT key, account, id, fraud, time FROM ledger_labels WHERE key = ?"
-        rows = (row for key in keys for row in self._sql.execute(select, (key,)))
-        return {key: Label(account, id_text, bool(fraud), time) for key, account, id_text, fraud, time in rows}
+        return read_labels(self._database, keys)
 
     def alerts(self, query: AlertQuery) -> Page:
-        return self._page("ledger_alerts", query, {"rule": query.rule, "account": query.account, "card": query.card})
+        self._expire()
+        named = {"card": query.card, "account": query.account, "rule": query.rule, "shadow": query.shadows}
+        index = next(name for name, value in named.items() if value is not None)
+        return read_page(self._sql, f"ledger_alerts INDEXED BY ledger_alerts_{index}", query, named)
 
     def alerted(self, subject: Subject, query: Query) -> Page:
+        self._expire()
         column = "card" if subject == "cardHash" else "account"
-        newest = f"""seq = (SELECT seq FROM ledger_alerts WHERE {column} = this.{column} AND time < :end
-            ORDER BY time DESC, seq DESC LIMIT 1)"""
-        return self._page("ledger_alerts", query, {}, [newest])
+        newest = f"""seq = (SELECT seq FROM ledger_alerts INDEXED BY ledger_alerts_{column}
+            WHERE {column} = this.{column} AND time < :end AND shadow = 0 ORDER BY time DESC, seq DESC LIMIT 1)"""
+        return read_page(self._sql, "ledger_alerts AS this", query, {"shadow": False}, [newest])
 
     def traffic(self, start: int | None = None, end: int | None = None, points: int = 120) -> Traffic:
+        self._expire()
         return chart(self._tallies, start, end, points, now())
 
+    def scan(self, start: int | None = None, end: int | None = None) -> Iterator[list[Recorded]]:
+        return scan_file(self._database, start, end)
+
+    def indexed(self) -> Sequence[str]:
+        return self._indexed
+
+    def index(self) -> Iterator[int]:
+        select, last = "SELECT seq, key, body FROM ledger_payments WHERE seq > ? ORDER BY seq LIMIT 2000", 0
+        while rows := self._sql.execute(select, (last,)).fetchall():
+            self._add_terms((key, orjson.loads(body)) for _, key, body in rows)
+            last = rows[-1][0]
+            yield len(rows)
+
+    def erase(self, account: str) -> None:
+        self._remove("account = :value", account)
+        for table in ("ledger_alerts", "ledger_labels"):
+            self._sql.execute(f"DELETE FROM {table} WHERE account = ?", (account,))
+        for table in ("ledger_alerts", "ledger_payments"):
+            naming = f"SELECT seq, body FROM {table} WHERE instr(body, ?) AND instr(body, ?)"
+            for seq, body in self._sql.execute(naming, (orjson.dumps(account), b'"accounts"')).fetchall():
+                fields = orjson.loads(body)
+                if self.erased.blank([fields] if table == "ledger_alerts" else carried_by(fields)):
+                    self._sql.execute(f"UPDATE {table} SET body = ? WHERE seq = ?", (orjson.dumps(fields), seq))
+
+    def _read(self, keys: list[str]) -> dict[str, Fields]:
+        select = "SELECT held.key, body FROM json_each(?) JOIN ledger_payments AS held ON held.key = value"
+        return {key: orjson.loads(body) for key, body in self._sql.execute(select, (orjson.dumps(keys).decode(),))}
+
+    def _add_terms(self, records: Iterable[tuple[str, Fields]]) -> None:
+        if self._indexed:
+            terms = ((_term(*found), key) for key, fields in records for found in indexed_values(fields, self._indexed))
+            self._sql.executemany(_ADD_TERM, terms)
+
     def _keep(self, alerts: Iterable[Alert]) -> None:
-        rows = [(a.id, a.listed, a.time, a.rule, a.account, a.card, a.body) for a in fullest(alerts)]
+        written = self._clock()
+        rows = [
+            (a.key, a.listed, a.time, a.rule, a.account, a.card, a.body, a.shadow, written) for a in fullest(alerts)
+        ]
         self._sql.executemany(_ADD_ALERT, rows)
 
-    def _page(self, table: str, query: Query, equal: dict[str, str | None], tests: Sequence[str] = ()) -> Page:
-        low, high = query.bounds(_SEQ_BYTES)
-        values = {
-            **equal,
-            "start": int.from_bytes(low),
-            "end": int.from_bytes(Query(end=query.end).bounds(_SEQ_BYTES)[1]),
-            "time": int.from_bytes(high[:TIME_BYTES]),
-            "seq": int.from_bytes(high[TIME_BYTES:]),
-            "rows": query.limit + 1,
-        }
-        where = ["time BETWEEN :start AND :time", "(time < :time OR seq < :seq)", *tests]
-        where += [f"{name} = :{name}" for name, value in equal.items() if value is not None]
-        select = f"SELECT time, seq, body FROM {table} AS this WHERE {' AND '.join(where)}"
-        rows = self._sql.execute(f"{select} ORDER BY time DESC, seq DESC LIMIT :rows", values).fetchall()
-        items = [orjson.loads(body) for _, _, body in rows[: query.limit]]
-        if len(rows) <= query.limit:
-            return Page(items)
-        time, seq, _ = rows[query.limit - 1]
-        return Page(items, cursor_at(position(time, seq.to_bytes(_SEQ_BYTES))))
+    def _count(self, where: str, value: str | int, sign: int) -> None:
+        """Add the chosen payments to the traffic, or take them out."""
+        values = [{"grain": grain, "value": value, "sign": sign} for grain in (MINUTE, HOUR)]
+        self._sql.executemany(_ADD_TRAFFIC.format(where), values)
+
+    def _remove(self, where: str, value: str | int) -> None:
+        self._count(where, value, -1)
+        chosen = f"FROM ledger_payments WHERE {where}"
+        emptied = f"count = 0 AND grain = :grain AND time IN (SELECT time - time % :grain {chosen})"
+        for grain in (MINUTE, HOUR):
+            self._sql.execute(f"DELETE FROM ledger_traffic WHERE {emptied}", {"grain": grain, "value": value})
+        self._sql.execute(f"DELETE FROM ledger_terms WHERE seq IN (SELECT seq {chosen})", {"value": value})
+        self._sql.execute(f"DELETE {chosen}", {"value": value})
+
+    def _expire(self) -> None:
+        if self._retention:
+            before = self._clock() - self._retention
+            # `seq` grows with the time of writing, so this passes over only what has expired.
+            first = "SELECT seq FROM ledger_payments WHERE written > ? ORDER BY seq LIMIT 1"
+            (kept,) = self._sql.execute(first, (before,)).fetchone() or (2**62,)
+            self._remove("seq < :value", kept)
+            for table in ("ledger_alerts", "ledger_labels"):
+                self._sql.execute(f"DELETE FROM {table} WHERE written <= ?", (before,))
 
     def _tallies(self, grain: int, start: int, end: int) -> Iterator[tuple[int, Tally]]:
         # A row for each second would cost a sparse file as much as its payments do. Days are summed from hours.
@@ -144,6 +179,15 @@ class SqliteLedger:
         else:
             select = """SELECT time - time % :grain, sum(count), sum(flagged), sum(timed), sum(total), max(longest)
                 FROM ledger_traffic WHERE grain = :stored AND"""
-        values = {"grain": grain, "stored": min(grain, HOUR), "start": start, "end": end}
+        values = {"grain": grain, "stored": min(grain, HOUR), "sign": 1, "start": start, "end": end}
         for time, *sums in self._sql.execute(f"{select} time >= :start AND time < :end GROUP BY 1", values):
             yield time, Tally(*sums)
+
+
+def _row(key: str, p: Payment, written: int) -> tuple[object, ...]:
+    first = key, p.time, p.src, p.card, +p.accepted, +p.flagged, latency(p.fields), orjson.dumps(p.fields)
+    return *first, id_of(p.fields), p.dst or None, +declined(p), written
+
+
+def _term(name: str, value: str) -> str:
+    return digest(f"{name}:{value.strip()}")

@@ -1,22 +1,33 @@
 """The ledger: scored payments, alerts and labels, kept for queries."""
 
-import base64
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
-from fraudcore.errors import BadRecord
-from fraudcore.flags import duration, setting
+from fraudcore.flags import duration, repeatable, setting
 from fraudcore.labels import Label
+from fraudcore.ledger.audit import Audit
+from fraudcore.ledger.erased import Erased
+from fraudcore.ledger.indexed import field_name
+from fraudcore.ledger.queries import END_OF_TIME as END_OF_TIME
+from fraudcore.ledger.queries import TIME_BYTES as TIME_BYTES
+from fraudcore.ledger.queries import AlertQuery as AlertQuery
+from fraudcore.ledger.queries import Page as Page
+from fraudcore.ledger.queries import PaymentQuery as PaymentQuery
+from fraudcore.ledger.queries import Query as Query
+from fraudcore.ledger.queries import Recorded as Recorded
+from fraudcore.ledger.queries import cursor_at as cursor_at
+from fraudcore.ledger.queries import position as position
 from fraudcore.ledger.traffic import Traffic
 from fraudcore.payments import Payment
 from fraudcore.records import Fields
 from fraudcore.settings import DAY_MILLIS
 
-END_OF_TIME = 2**48 - 1
-"""Later than any payment, and the most that the time in a position can hold."""
-TIME_BYTES = 6
 Subject = Literal["cardHash", "srcAccount"]
+
+
+class _NotGiven(int):
+    """A default that can be told from the same value, given."""
 
 
 def _retention(text: str) -> int:
@@ -32,86 +43,44 @@ class LedgerSettings:
     """The ledger."""
 
     retention: int = setting(
-        180 * DAY_MILLIS,
+        _NotGiven(180 * DAY_MILLIS),
         "--ledger-retention",
-        "how long Cassandra keeps what is written (180d), or forever",
+        "how long what is written is kept, or forever (180d in Cassandra, forever in SQLite)",
         _retention,
     )
+    index: tuple[str, ...] = repeatable("--index", "a field to search and link by, such as device.id", field_name)
 
-
-@dataclass(frozen=True, kw_only=True)
-class Query:
-    """`start` is included and `end` is not. `cursor` is the `next` of the page before."""
-
-    start: int | None = None
-    end: int | None = None
-    limit: int = 100
-    cursor: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.limit < 1:
-            raise BadRecord("limit must be 1 or more", "limit")
-
-    def bounds(self, tie_bytes: int) -> tuple[bytes, bytes]:
-        """The lowest position to return, and the one to stay below."""
-        low, high = position(self.start or 0), position(END_OF_TIME if self.end is None else self.end)
-        if self.cursor is None:
-            return low, high
-        try:
-            last = base64.urlsafe_b64decode(self.cursor + "==")
-        except ValueError:
-            last = b""
-        if len(last) != TIME_BYTES + tie_bytes or cursor_at(last) != self.cursor:
-            raise BadRecord("cursor is not the `next` of an earlier page", "cursor")
-        return low, min(high, last)
-
-
-@dataclass(frozen=True, kw_only=True)
-class PaymentQuery(Query):
-    account: str | None = None
-    """The source account, as `parse_account` spells it."""
-    card: str | None = None
-    """A `cardHash`."""
-    accepted: bool | None = None
-    flagged: bool | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class AlertQuery(Query):
-    rule: str | None = None
-    account: str | None = None
-    card: str | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Page:
-    """Newest first. Only a `next` of None ends the list: a page may be short, or even empty, before that."""
-
-    items: list[Fields]
-    next: str | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Recorded:
-    payment: Fields
-    label: Label | None
+    @property
+    def file_retention(self) -> int:
+        """For SQLite. 0 is for ever."""
+        return 0 if isinstance(self.retention, _NotGiven) else self.retention
 
 
 class Ledger(Protocol):
-    """Every write is harmless to repeat."""
+    """Every write is harmless to repeat, and leaves out what was erased."""
+
+    @property
+    def audit(self) -> Audit: ...
+
+    @property
+    def erased(self) -> Erased: ...
 
     def record(self, payments: Sequence[Payment]) -> None:
-        """Keep the first delivery of each scored payment, and the alerts of every delivery."""
+        """Keep the first delivery of each scored payment, and the alerts of every delivery.
+
+        A later one that is rejected makes the first so. One with another amount, payee or card is kept beside it.
+        """
 
     def record_alerts(self, alerts: Sequence[Fields]) -> None:
         """Keep one alert for each id: the one that lists the most payments, in any order of arrival."""
 
     def record_labels(self, labels: Sequence[Label]) -> None:
-        """Keep each payment's latest label, even if the payment has not come yet."""
+        """Keep each payment's latest label, even if the payment has not come yet. A tie goes to fraud."""
 
     def payments(self, query: PaymentQuery) -> Page: ...
 
-    def payment(self, account: str, id_text: str) -> Recorded | None: ...
+    def payment(self, account: str, id_text: str) -> Recorded | None:
+        """The first payment with that id. `payments` also finds others that share it."""
 
     def labels(self, keys: Sequence[str]) -> dict[str, Label]:
         """The labels that exist for these values of `payment_key`."""
@@ -124,11 +93,14 @@ class Ledger(Protocol):
     def traffic(self, start: int | None = None, end: int | None = None, points: int = 120) -> Traffic:
         """About `points` intervals at most, by payment time. A missing end of the period is fitted to the data."""
 
+    def scan(self, start: int | None = None, end: int | None = None) -> Iterator[list[Recorded]]:
+        """Every payment of the period with its label, oldest first, in batches of bounded size."""
 
-def position(time: int, tie: bytes = b"") -> bytes:
-    """A place in a list. Positions sort by time, and `tie` orders what shares a millisecond."""
-    return min(max(time, 0), END_OF_TIME).to_bytes(TIME_BYTES) + tie
+    def indexed(self) -> Sequence[str]:
+        """The fields that `--index` has named, to any process."""
 
+    def index(self) -> Iterator[int]:
+        """Make every stored payment known to every search. It yields how many payments each step took."""
 
-def cursor_at(last: bytes) -> str:
-    return base64.urlsafe_b64encode(last).decode().rstrip("=")
+    def erase(self, account: str) -> None:
+        """Remove the account's payments, alerts and labels, and its name from others' alerts. See `erased` first."""

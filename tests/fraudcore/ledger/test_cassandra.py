@@ -10,8 +10,7 @@ import pytest
 
 from fraudcore.errors import Unavailable
 from fraudcore.labels import Label
-from fraudcore.ledger import cassandra as ledger_cassandra
-from fraudcore.ledger import listings
+from fraudcore.ledger import cassandra_pages, listings
 from fraudcore.ledger.cassandra import CassandraLedger
 from fraudcore.ledger.store import AlertQuery, LedgerSettings, PaymentQuery
 from tests.support.ledger import START, alert, counted, ids, scored
@@ -109,7 +108,7 @@ def test_payments_years_apart_stay_within_the_limit_on_a_batch(empty_session):
 
 
 def test_a_search_that_matches_little_ends_its_page_early_and_goes_on(empty_session, monkeypatch):
-    monkeypatch.setattr(ledger_cassandra, "MOST_SKIPPED", 10)
+    monkeypatch.setattr(cassandra_pages, "MOST_SKIPPED", 10)
     ledger = CassandraLedger(empty_session, LedgerSettings())
     ledger.record([scored(n, n, "bob" if n % 25 == 0 else "alice", cardHash="c") for n in range(50)])
     query = PaymentQuery(account="bob", card="c")

@@ -123,13 +123,18 @@ def test_the_latest_label_holds_and_may_come_first(ledger):
     ledger.record_labels([Label("alice", "1", False, 1999)])
     assert ledger.payment("alice", "1").label == Label("alice", "1", True, 2000)
     assert ledger.payment("alice", "2").label is None
-    for correction in (
-        Label("alice", "1", False, 2000),
-        Label("alice", "1", True, 2000),
-        Label("alice", "1", False, now()),
-    ):
+    for correction in (Label("alice", "1", False, 2001), Label("alice", "1", True, now(), "Zoë")):
         ledger.record_labels([correction])
         assert ledger.labels([payment_key("alice", "1"), payment_key("alice", "2")]) == {correction.key: correction}
+
+
+def test_a_tie_of_labels_goes_to_fraud_in_any_order(ledger):
+    for id, order in [("1", [True, False]), ("2", [False, True])]:
+        for fraud in order:
+            ledger.record_labels([Label("alice", id, fraud, 2000)])
+        ledger.record_labels([Label("bob", id, fraud, 2000) for fraud in order])
+    keys = [payment_key(account, id) for account in ("alice", "bob") for id in "12"]
+    assert [label.fraud for label in ledger.labels(keys).values()] == [True] * 4
 
 
 def test_the_longest_list_wins_in_any_order(ledger):

@@ -1,0 +1,1 @@
+"""Cases: an account's flagged payments, gathered for an analyst to judge."""

@@ -1,0 +1,146 @@
+"""Payments in Cassandra: their rows, and the lists that each is on."""
+
+import threading
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+
+import orjson
+
+from fraudcore.databases.cassandra import Cassandra, Row
+from fraudcore.databases.writes import Writes, size_of
+from fraudcore.ledger.cassandra_pages import Found, page_of, rows_at
+from fraudcore.ledger.counts import Counts, Stamped
+from fraudcore.ledger.entries import declined, id_of, sort_out
+from fraudcore.ledger.indexed import indexed_values, require_indexed
+from fraudcore.ledger.keys import KEY_BYTES, digest
+from fraudcore.ledger.listings import Lists, list_name
+from fraudcore.ledger.queries import TIME_BYTES, Page, PaymentQuery, position
+from fraudcore.ledger.requests import Notice, read_keys
+from fraudcore.payments import Payment, parse_scored, payment_key
+from fraudcore.records import Fields
+
+_REJECTED, _FLAGGED, _DECLINED = 1, 2, 4
+_DECISIONS = {0: "approve", _FLAGGED: "review", _FLAGGED | _DECLINED: "decline"}
+KINDS = [decided | status for decided in _DECISIONS for status in (0, _REJECTED)]
+"""Each kind of payment has lists of its own, so a search for a rare kind reads none of the others."""
+FLAGGED_KINDS = [kind for kind in KINDS if kind & _FLAGGED]
+
+
+class Payments:
+    def __init__(self, cassandra: Cassandra, lists: Lists, counts: Counts, ttl: int, index: Sequence[str]) -> None:
+        self._cassandra, self._lists, self._counts = cassandra, lists, counts
+        self._index, self._named = index, Notice(cassandra, "ledger.index")
+        self._counting = threading.Lock()
+        self._put = cassandra.prepare(
+            "INSERT INTO {ks}.LedgerPayments (key, time, kind, writer, round, body)"
+            f" VALUES (?, ?, ?, ?, ?, ?) USING TTL {ttl}"
+        )
+        self._change = cassandra.prepare("UPDATE {ks}.LedgerPayments USING TTL ? SET kind = ?, body = ? WHERE key = ?")
+
+    def indexed(self) -> list[str]:
+        """A name that another process overwrote is put back, so all end up with the same."""
+        names: list[str] = orjson.loads(self._named.get() or "[]")
+        if not {*self._index} <= {*names}:
+            names = sorted({*names, *self._index})
+            self._named.set(orjson.dumps(names).decode())
+        return names
+
+    def record(self, payments: Sequence[Payment]) -> None:
+        rows: dict[str, Row] = {}
+
+        def read(keys: list[str]) -> dict[str, Fields]:
+            asked = {digest(key): key for key in keys}
+            found = read_keys(self._cassandra, "body, time, kind, writer, round, ttl(body)", "LedgerPayments", asked)
+            rows.update((asked[key], row) for key, row in found.items() if row[0])
+            return {key: orjson.loads(rows[key][0]) for key in keys if key in rows}
+
+        with self._counting:
+            new, rejected = sort_out(payments, read)
+            uncounted = self._counts.uncounted(row[3:5] for row in rows.values())
+            for key, (body, time, kind, writer, number, _) in rows.items():
+                if (writer, number) in uncounted:
+                    new[key] = parse_scored(rejected.pop(key, None) or orjson.loads(body), time)
+                    new[key].flagged = bool(kind & _FLAGGED)
+            self._counts.add(new, self._write)
+            if rejected:
+                moved = [(digest(key), rows[key][1], rows[key][2] | _REJECTED, x) for key, x in rejected.items()]
+                # The lists first, since a retry skips a payment whose row says rejected.
+                self.enlist(moved, Writes(self._cassandra))
+                self.change([(digest(k), rows[k][2] | _REJECTED, x, rows[k][5]) for k, x in rejected.items()])
+
+    def change(self, records: Sequence[tuple[str, int, Fields, int | None]]) -> None:
+        """Give rows another kind and record, for the seconds that each has left."""
+        writes = Writes(self._cassandra)
+        for key, kind, fields, left in records:
+            values = left or 0, kind, orjson.dumps(fields).decode(), key
+            writes.add(self._change, key, values, size_of(values))
+        writes.send()
+
+    def page(self, query: PaymentQuery) -> Page:
+        kinds = [
+            kind
+            for kind in KINDS
+            if query.accepted in (None, not kind & _REJECTED)
+            and query.flagged in (None, bool(kind & _FLAGGED))
+            and query.decision in (None, _DECISIONS[kind & ~_REJECTED])
+        ]
+        named = {"cardHash": query.card, "srcAccount": query.account, "dstAccount": query.destination}
+        wanted = {name: value for name, value in named.items() if value is not None}
+        field = query.field and (query.field[0], query.field[1].strip())
+        if field:
+            require_indexed(field[0], self.indexed())
+
+        def matches(fields: Fields) -> bool:
+            if field and field not in indexed_values(fields, field[:1]):
+                return False
+            return query.id in (None, id_of(fields)) and wanted.items() <= fields.items()
+
+        low, high = query.bounds(KEY_BYTES)
+        if query.id is not None and query.account is not None:
+            places = self._sharing(payment_key(query.account, query.id), low, high)
+        elif query.id is not None:
+            places = self._lists.walk([list_name("id", query.id)], low, high)
+        else:
+            by = (f"{field[0]}:", field[1]) if field else next(iter(wanted.items()), ("", ""))
+            places = self._lists.walk([list_name(kind, *by) for kind in kinds], low, high)
+        return page_of(self._at(places, kinds, query.limit + 1), query, matches)
+
+    def _sharing(self, key: str, low: bytes, high: bytes) -> Iterator[bytes]:
+        """The first payment with this key, and the others that came under its id."""
+        places = list(self._lists.walk([list_name("conflict", key)], low, high))
+        for first, (time,) in read_keys(self._cassandra, "time", "LedgerPayments", [digest(key)]).items():
+            if time is not None and low <= (place := position(time, bytes.fromhex(first))) < high:
+                places.append(place)
+        return iter(sorted(places, reverse=True))
+
+    def _at(self, places: Iterator[bytes], kinds: Sequence[int], expected: int) -> Iterator[Found]:
+        for place, row in rows_at(self._cassandra, "time, kind, body", "LedgerPayments", places, expected):
+            current = row and row[0] == int.from_bytes(place[:TIME_BYTES]) and row[1] in kinds
+            yield place, orjson.loads(row[2]) if row and current else None
+
+    def _write(self, payments: Sequence[Stamped]) -> None:
+        writes, listed = Writes(self._cassandra), []
+        for own, payment, stamp in payments:
+            key, body = digest(own), orjson.dumps(payment.fields)
+            kind = _REJECTED * (not payment.accepted) + _FLAGGED * payment.flagged + _DECLINED * declined(payment)
+            writes.add(self._put, key, (key, payment.time, kind, *stamp, body.decode()), len(body) + 32)
+            listed.append((key, payment.time, kind, payment.fields))
+        self.enlist(listed, writes, {digest(own): p.key for own, p, _ in payments if own != p.key})
+
+    def enlist(
+        self, records: Sequence[tuple[str, int, int, Fields]], writes: Writes, conflicts: Mapping[str, str] = {}
+    ) -> None:
+        """Put rows on their lists, given each one's key, time, kind and record."""
+        entries, indexed = defaultdict(list), self.indexed() if records else []
+        for key, time, kind, fields in records:
+            place = position(time, bytes.fromhex(key))
+            entries[list_name(kind)].append(place)
+            entries[list_name("id", id_of(fields))].append(place)
+            for name in ("srcAccount", "cardHash", "dstAccount"):
+                if value := fields.get(name):
+                    entries[list_name(kind, name, value)].append(place)
+            for name, value in indexed_values(fields, indexed) if indexed else ():
+                entries[list_name(kind, f"{name}:", value)].append(place)
+            if key in conflicts:
+                entries[list_name("conflict", conflicts[key])].append(place)
+        self._lists.send(entries, writes)
