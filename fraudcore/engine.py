@@ -22,7 +22,8 @@ from fraudcore.lists.sqlite import SqliteLists
 from fraudcore.model import ModelSettings, Predictor, open_predictor
 from fraudcore.payments import Payment
 from fraudcore.records import Parsed, Records
-from fraudcore.rules import RuleSettings, open_watcher
+from fraudcore.rules import RuleSettings, open_rules
+from fraudcore.rules.watcher import RuleWatcher
 from fraudcore.scoring.scorer import Scorer
 from fraudcore.secrets.content_filter import ContentFilter, FilterSettings
 from fraudcore.settings import ScoreSettings, Servers
@@ -50,16 +51,18 @@ class ConnectedScorer:
         from fraudcore.lists.cassandra import CassandraLists
 
         with ExitStack() as held:
-            watcher = open_watcher(settings.rules, redis_url=servers.redis.url, threshold=settings.score.threshold)
             predictor = open_predictor(settings.model, redis_url=servers.redis.url)
-            _close_with(held, watcher, predictor)
+            _close_with(held, predictor)
             self.cassandra = held.enter_context(closing(Cassandra(servers.cassandra)))
             self.history = CassandraHistory(self.cassandra, servers.history)
             _require_base(self.history, settings.currency.base, f"keyspace {servers.cassandra.keyspace}")
             list_store, content_filter = CassandraLists(self.cassandra), ContentFilter.keyed_if_set(settings.filter)
             self.lists = held.enter_context(closing(Lists(list_store, content_filter, settings.lists, follow=True)))
             self.list_keeper = ListKeeper(list_store, content_filter)
-            scorer = Scorer(self.history, settings.score, watcher=watcher, predictor=predictor)
+            self.rules = held.enter_context(
+                closing(_rules(settings, self.lists, predictor, redis_url=servers.redis.url))
+            )
+            scorer = Scorer(self.history, settings.score, watcher=self.rules, predictor=predictor)
             self.score, self.in_parts = scorer.score, scorer.in_parts
             self.close = held.pop_all().close
 
@@ -76,6 +79,7 @@ class Engine:
     _database: Database | None = None
     _predictor: Predictor | None = None
     _: KW_ONLY
+    rules: RuleWatcher
     lists: Lists
     list_keeper: ListKeeper
 
@@ -99,15 +103,24 @@ class Engine:
             )
             list_store = SqliteLists(database)
             lists, keeper = Lists(list_store, content_filter, settings.lists), ListKeeper(list_store, content_filter)
-            watcher = open_watcher(settings.rules, database=database, threshold=settings.score.threshold)
             model = predictor(database) if predictor else open_predictor(settings.model, database=database)
-            _close_with(held, intake, watcher, model)
+            _close_with(held, intake, model)
+            rules = held.enter_context(closing(_rules(settings, lists, model, database=database)))
             learner = LearnAsYouGo(history, settings.score.threshold, settings.model.label_delay)
-            scorer = Scorer(history, settings.score, learner=learner, watcher=watcher, predictor=model)
+            scorer = Scorer(history, settings.score, learner=learner, watcher=rules, predictor=model)
             book = SqliteLedger(database) if ledger else None
             database.commit()
             return cls(
-                intake, history, book, scorer.score, held.pop_all(), database, model, lists=lists, list_keeper=keeper
+                intake,
+                history,
+                book,
+                scorer.score,
+                held.pop_all(),
+                database,
+                model,
+                rules=rules,
+                lists=lists,
+                list_keeper=keeper,
             )
 
     @classmethod
@@ -134,6 +147,7 @@ class Engine:
                 CassandraLedger(scorer.cassandra, ledger),
                 scorer.score,
                 held.pop_all(),
+                rules=scorer.rules,
                 lists=scorer.lists,
                 list_keeper=scorer.list_keeper,
             )
@@ -182,6 +196,11 @@ class Engine:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _rules(settings: EngineSettings, lists: Lists, predictor: Predictor | None, **store: Any) -> RuleWatcher:
+    threshold, zone = settings.score.threshold, settings.mapping.timezone
+    return open_rules(settings.rules, threshold=threshold, lists=lists, timezone=zone, model=bool(predictor), **store)
 
 
 def _close_with(held: ExitStack, *parts: Any) -> None:

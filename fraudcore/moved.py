@@ -65,7 +65,6 @@ MODULES = {
     "fraudcore.stores.recent_scripts": "fraudcore.recent.scripts",
     "fraudcore.stores.recent_sqlite": "fraudcore.recent.sqlite",
     "fraudcore.stores.redis": "fraudcore.databases.redis",
-    "fraudcore.stores.registers": "fraudcore.history.registers",
     "fraudcore.stores.sqlite": "fraudcore.databases.sqlite",
     "fraudcore.stores.writes": "fraudcore.databases.writes",
     "fraudcore.tls": "fraudcore.network.tls",

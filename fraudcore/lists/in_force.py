@@ -66,10 +66,10 @@ class Lists:
         """False if `blocks` is false for every payment."""
         return bool(self._lists.get(BLOCKED))
 
-    def refresh(self) -> None:
+    def refresh(self, *, force: bool = False) -> None:
         """Raises `Unavailable` rather than go on with lists that may be out of date."""
         self._now = self._wall_clock()
-        if self._clock() - self._read_at >= self._oldest:
+        if force or self._clock() - self._read_at >= self._oldest:
             self._catch_up()
 
     def has(self, name: str, text: str) -> bool:
