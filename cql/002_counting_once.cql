@@ -6,7 +6,7 @@ CREATE TABLE IF NOT EXISTS fraudpoc.Meta (
     value TEXT
 );
 
--- Values that writers must agree on: each lane's latest change to history, the number of lanes, the base currency.
+-- The journal of history format 1. It is closed, and read once more, when a keyspace is upgraded.
 CREATE TABLE IF NOT EXISTS fraudpoc.Registers (
     name TEXT PRIMARY KEY,
     owner BLOB,
@@ -26,5 +26,3 @@ CREATE TABLE IF NOT EXISTS fraudpoc.WithheldPayments (
     content BLOB,
     fraud BOOLEAN
 );
-
-INSERT INTO fraudpoc.Meta (name, value) VALUES ('format.history', '1');

@@ -12,8 +12,10 @@ from cassandra.auth import PlainTextAuthProvider
 from cassandra.cluster import EXEC_PROFILE_DEFAULT, Cluster, ExecutionProfile, NoHostAvailable
 from cassandra.connection import ConnectionException, DefaultEndPoint
 from cassandra.policies import DCAwareRoundRobinPolicy, ExponentialReconnectionPolicy, TokenAwarePolicy
-from cassandra.query import tuple_factory
+from cassandra.query import BoundStatement, tuple_factory
 
+from fraudcore.databases.consistency import LoneNodePolicy, serial_level
+from fraudcore.databases.schema import journal_keyspace
 from fraudcore.databases.writes import Request as Request
 from fraudcore.databases.writes import Writes, size_of
 from fraudcore.errors import FraudbeamError, Unavailable
@@ -37,13 +39,22 @@ _PASSING = (
 )
 
 
+class _Routed(BoundStatement):  # type: ignore[misc]
+    """The driver finds no routing key in a statement with `IN ?`, and would send it to any node."""
+
+    routing_key: bytes | None = None
+
+
 class Cassandra:
     """Connects when it is made. Safe to share between threads."""
 
     def __init__(self, settings: CassandraSettings) -> None:
         self.settings = settings
-        self._prepared: dict[str, Any] = {}
-        profile = ExecutionProfile(
+        self._prepared: dict[tuple[str, bool], Any] = {}
+        level = ConsistencyLevel.name_to_value[settings.consistency or "LOCAL_QUORUM"]
+        self._profile = profile = ExecutionProfile(
+            consistency_level=level,
+            serial_consistency_level=serial_level(level),
             load_balancing_policy=TokenAwarePolicy(DCAwareRoundRobinPolicy(settings.datacenter or "")),
             request_timeout=settings.timeout / 1000,
             row_factory=tuple_factory,
@@ -62,23 +73,31 @@ class Cassandra:
             )
             try:
                 self._session = self._cluster.connect()
+                self.alone = self.node_count == 1 and self._is_alone()
             except BaseException:
                 self.close()  # after some failures the driver keeps its threads, and reconnects for ever
                 raise
-        # A replication factor of 2 can never give a quorum on one node, and there one copy is all of them.
-        level = settings.consistency or ("LOCAL_ONE" if self.node_count == 1 else "LOCAL_QUORUM")
-        profile.consistency_level = ConsistencyLevel.name_to_value[level]
+        if self.alone and not settings.consistency:
+            profile.retry_policy = LoneNodePolicy(profile, lambda: self.node_count)
 
     @property
     def node_count(self) -> int:
         return len(self._cluster.metadata.all_hosts())
 
-    def prepare(self, cql: str) -> Any:
-        """Prepared once. `{ks}` stands for the keyspace."""
-        if cql not in self._prepared:
+    def prepare(self, cql: str, *, serial: bool = False) -> Any:
+        """Prepared once. `{ks}` stands for the keyspace, and `{journal}` for the one with lightweight transactions.
+
+        A `serial` read first settles any transaction whose outcome is still open.
+        """
+        if (cql, serial) not in self._prepared:
+            keyspace = self.settings.keyspace
+            text = cql.replace("{ks}", keyspace).replace("{journal}", journal_keyspace(keyspace))
             with self._translated():
-                self._prepared[cql] = self._session.prepare(cql.replace("{ks}", self.settings.keyspace))
-        return self._prepared[cql]
+                statement = self._session.prepare(text)
+            if serial:
+                statement.consistency_level = self._profile.serial_consistency_level
+            self._prepared[cql, serial] = statement
+        return self._prepared[cql, serial]
 
     def execute(self, statement: Any, values: Sequence[Any] | None = None) -> list[Row]:
         return self.execute_all([(statement, values)])[0]
@@ -87,6 +106,11 @@ class Cassandra:
         """Each request's rows. The requests run at the same time, in any order."""
         results: list[list[Row]] = []
         running: deque[Any] = deque()
+        if self.alone and self.node_count > 1:
+            self.alone = False
+            self._profile.consistency_level = ConsistencyLevel.name_to_value[
+                self.settings.consistency or "LOCAL_QUORUM"
+            ]
         with self._translated():
             for statement, values in requests:
                 if len(running) == in_flight:
@@ -107,20 +131,36 @@ class Cassandra:
 
     def batches(self, cql: str, rows: Iterable[tuple[str, Sequence[Any]]]) -> Iterator[Request]:
         """Unlogged batches of one write statement, given each row's partition key and values."""
-        statement, writes = self.prepare(cql), Writes(self)
+        statement, writes = None, Writes(self)
         for key, values in rows:
+            statement = statement or self.prepare(cql)
             writes.add(statement, key, values, size_of(values))
         return writes.batches(_BATCH_BYTES)
 
     def select_in(self, cql: str, keys: Iterable[str], per_request: int) -> Iterator[Request]:
         """Requests for a statement whose one marker is `IN ?` over a text partition key."""
-        statement = self.prepare(cql)
+        statement, most = self.prepare(cql), min(per_request, self.settings.keys_per_request)
         for group in self.by_replica(keys):
-            for start in range(0, len(group), per_request):
-                yield statement, (group[start : start + per_request],)
+            for start in range(0, len(group), most):
+                yield self.routed(statement, (group[start : start + most],), group[start])
+
+    def routed(self, statement: Any, values: Sequence[Any], key: str) -> Request:
+        """A request that goes to the first replica of the text partition key `key`."""
+        bound = _Routed(statement).bind(values)
+        bound.routing_key = key.encode()
+        return bound, None
 
     def close(self) -> None:
         self._cluster.shutdown()
+
+    def _is_alone(self) -> bool:
+        """A proxy shows a whole cluster as one node, but passes this table on from a real one."""
+        try:
+            return len(list(self._session.execute("SELECT address FROM system_views.gossip_info"))) == 1
+        except (cassandra.RequestValidationException, protocol.RequestValidationException):
+            # Before Cassandra 4.1, or without the permission. No cluster that is worth a proxy keeps two copies.
+            keyspace = self._cluster.metadata.keyspaces.get(self.settings.keyspace)
+            return keyspace is not None and getattr(keyspace.replication_strategy, "replication_factor", 0) in (1, 2)
 
     @contextmanager
     def _translated(self) -> Iterator[None]:

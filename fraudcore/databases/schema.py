@@ -1,5 +1,6 @@
 """The keyspace's schema: the files in `cql/`, with the user's keyspace and replication put in."""
 
+import hashlib
 import re
 from dataclasses import dataclass
 from importlib.resources import files
@@ -13,6 +14,9 @@ if TYPE_CHECKING:
     from fraudcore.databases.cassandra import Cassandra
 
 _REPLICATION = re.compile(r"(?<=replication = )\{.*?\}")
+_KEYSPACES = re.compile(r"\bfraudpoc(_journal)?\b")
+_ADD_COLUMN = re.compile(r"ALTER TABLE (\w+)\.(\w+) ADD IF NOT EXISTS (\w+)")
+_LONGEST_NAME = 48
 _FORMAT = re.compile(r"VALUES \('format\.(\w+)', '(\d+)'\)")
 
 
@@ -40,10 +44,25 @@ class SchemaSettings:
     topic_replication: int | None = setting(None, "--topic-replication", "copies in Kafka (up to 3)", positive)
 
 
+def journal_keyspace(keyspace: str) -> str:
+    """Where lightweight transactions run. They need a quorum, which a lone node has only of a single copy.
+
+    >>> journal_keyspace("fraudpoc"), len(journal_keyspace("k" * 48))
+    ('fraudpoc_journal', 48)
+    """
+    if len(name := f"{keyspace}_journal") <= _LONGEST_NAME:
+        return name
+    return f"{keyspace[:32]}{hashlib.sha256(keyspace.encode()).hexdigest()[:8]}_journal"
+
+
 def schema_text(keyspace: str, settings: SchemaSettings) -> str:
     sources = sorted((file for file in files("fraudcore.cql").iterdir() if file.name.endswith(".cql")), key=str)
     text = "\n".join(source.read_text(encoding="utf-8") for source in sources)
-    return _REPLICATION.sub(_replication(str(settings.replication)), re.sub(r"\bfraudpoc\b", keyspace, text))
+    text = _KEYSPACES.sub(lambda found: journal_keyspace(keyspace) if found[1] else keyspace, text)
+    # The files' own replication is the one that must work on a lone node.
+    if str(settings.replication) == SchemaSettings.replication:
+        return text
+    return _REPLICATION.sub(_replication(str(settings.replication)), text)
 
 
 def apply_schema(where: CassandraSettings, settings: SchemaSettings) -> None:
@@ -54,16 +73,40 @@ def apply_schema(where: CassandraSettings, settings: SchemaSettings) -> None:
     cassandra = Cassandra(where)
     try:
         for store, version in dict(_FORMAT.findall(text)).items():
-            if _format(cassandra, store) > int(version):
+            if stored_format(cassandra, store) > int(version):
                 require_format(cassandra, store, int(version))
         for statement in filter(str.strip, text.split(";")):
-            cassandra.execute(statement)
+            if portable := _for_this_cluster(cassandra, statement):
+                cassandra.execute(portable)
     finally:
         cassandra.close()
 
 
+def _for_this_cluster(cassandra: "Cassandra", statement: str) -> str | None:
+    keyspace = cassandra.settings.keyspace
+    if f"CREATE KEYSPACE IF NOT EXISTS {journal_keyspace(keyspace)}" in statement:
+        # A role that may not create keyspaces is refused even where this one exists.
+        if replication_of(cassandra, journal_keyspace(keyspace)):
+            return None
+        copies = _replication("1") if cassandra.alone else str(replication_of(cassandra, keyspace))
+        return _REPLICATION.sub(copies, statement)
+    if added := _ADD_COLUMN.search(statement):  # only Cassandra 4.1 and later know that condition
+        columns = "SELECT column_name FROM system_schema.columns WHERE keyspace_name = ? AND table_name = ?"
+        present = (added[3].lower(),) in cassandra.execute(cassandra.prepare(columns), [added[1], added[2].lower()])
+        return None if present else statement.replace(" IF NOT EXISTS", "")
+    return statement
+
+
+def replication_of(cassandra: "Cassandra", keyspace: str) -> dict[str, str]:
+    """Empty if there is no such keyspace."""
+    select = cassandra.prepare("SELECT replication FROM system_schema.keyspaces WHERE keyspace_name = ?")
+    return {
+        name: value for (replication,) in cassandra.execute(select, [keyspace]) for name, value in replication.items()
+    }
+
+
 def require_format(cassandra: "Cassandra", store: str, version: int) -> None:
-    found = _format(cassandra, store)
+    found = stored_format(cassandra, store)
     where = f"keyspace {cassandra.settings.keyspace} at {cassandra.settings.servers}"
     if found < version:
         raise FraudbeamError(f"{where} lacks some {store} tables; run `fraudbeam schema apply`")
@@ -71,7 +114,7 @@ def require_format(cassandra: "Cassandra", store: str, version: int) -> None:
         raise FraudbeamError(f"{where} has {store} format {found}; upgrade fraudbeam to use it")
 
 
-def _format(cassandra: "Cassandra", store: str) -> int:
+def stored_format(cassandra: "Cassandra", store: str) -> int:
     tables = "SELECT table_name FROM system_schema.tables WHERE keyspace_name = ? AND table_name = 'meta'"
     if not cassandra.execute(cassandra.prepare(tables), [cassandra.settings.keyspace]):
         return 0

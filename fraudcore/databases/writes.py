@@ -6,6 +6,8 @@ from typing import Any, Protocol
 
 from cassandra.query import BatchStatement, BatchType
 
+from fraudcore.settings import CassandraSettings
+
 Request = tuple[Any, Sequence[Any] | None]
 """A statement and its values."""
 
@@ -18,6 +20,8 @@ _PARTITION_BYTES = 64
 
 
 class Session(Protocol):
+    settings: CassandraSettings
+
     def by_replica(self, keys: Iterable[str]) -> list[list[str]]: ...
 
     def execute_all(self, requests: Iterable[Request]) -> list[Any]: ...
@@ -49,13 +53,14 @@ class Writes:
             pass
 
     def batches(self, most_bytes: int) -> Iterator[Request]:
+        most_rows = self._cassandra.settings.statements_per_batch
         for partitions in self._cassandra.by_replica(self._rows):
             batch, room = BatchStatement(BatchType.UNLOGGED), most_bytes
             for partition in partitions:
                 room -= _PARTITION_BYTES
                 for statement, values, size in self._rows[partition]:
                     # A row that is too large for any batch ends up alone, and the limit spares a lone partition.
-                    if size > room and len(batch):
+                    if (size > room and len(batch)) or len(batch) == most_rows:
                         yield batch, None
                         batch, room = BatchStatement(BatchType.UNLOGGED), most_bytes
                     batch.add(statement, values)

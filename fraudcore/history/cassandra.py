@@ -1,36 +1,47 @@
 """History in Cassandra."""
 
+import logging
+import time
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
-import orjson
-
 from fraudcore.databases.cassandra import Cassandra
-from fraudcore.databases.schema import require_format
+from fraudcore.databases.schema import journal_keyspace, replication_of, require_format, stored_format
 from fraudcore.history.cache import HistoryCache
+from fraudcore.history.changes import LEARNED, WITHHELD, Changes, Erasure
+from fraudcore.history.entries import Entries
+from fraudcore.history.heads import Heads
 from fraudcore.history.journal import Journal
-from fraudcore.history.registers import Registers
 from fraudcore.history.rows import History, Learnable, Withheld
 from fraudcore.history.tables import HistoryTables
+from fraudcore.history.upgrade import forget_old_entries, old_value
 from fraudcore.labels import Label
 from fraudcore.settings import HistorySettings
 
+_FORMAT = 2
 _WITHHOLD = "UPDATE {ks}.WithheldPayments USING TTL ? SET content = ? WHERE payment = ?"
 _LABEL = "UPDATE {ks}.WithheldPayments USING TTL ? AND TIMESTAMP ? SET fraud = ? WHERE payment = ?"
-_WITHHELD = "SELECT content, fraud FROM {ks}.WithheldPayments WHERE payment IN ?"
+_REMEMBERED = "SELECT value FROM {ks}.Meta WHERE name = ?"
+_REMEMBER = "INSERT INTO {ks}.Meta (name, value) VALUES (?, ?)"
+_WRITTEN = {"LearnedPayments": "state", "WithheldPayments": "content"}
+
+_log = logging.getLogger(__name__)
 
 
 class CassandraHistory:
-    """A `HistoryStore` that any number of processes can write at once."""
+    """A `HistoryStore` that any number of processes can write at once. A keyspace of format 1 can only be read."""
 
     def __init__(self, cassandra: Cassandra, settings: HistorySettings) -> None:
-        require_format(cassandra, "history", 1)
+        self._old = stored_format(cassandra, "history") == 1
+        if not self._old:
+            require_format(cassandra, "history", _FORMAT)
         self._cassandra = cassandra
         self._settings = settings
         self._tables = HistoryTables(cassandra, settings.keys_per_request)
-        self._registers = Registers(cassandra, settings.keys_per_request)
+        self._changes = Changes(cassandra, self._tables, settings.keys_per_request)
         # The journal reads the tables itself, so totals are never built on a cached row.
-        self._fill = HistoryCache(self._tables.fill, settings.cache).fill if settings.cache else self._tables.fill
+        read = self._tables.fill if self._old else self._tables.look_up
+        self._fill = HistoryCache(read, settings.cache).fill if settings.cache else read
 
     def lookup(self, payments: Sequence[Learnable]) -> History:
         history = History.needed_by(payments)
@@ -40,32 +51,87 @@ class CassandraHistory:
     def account(self, name: str) -> History:
         return self._tables.account(name)
 
+    def known(self, keys: Iterable[str]) -> set[str]:
+        """Those of these payments that are learned or withheld."""
+        wanted = set(keys)
+        learned = self._changes.rows(LEARNED, wanted).keys()
+        return learned | {key for key, row in self._changes.rows(WITHHELD, wanted - learned).items() if row[0]}
+
     def learn(self, payments: Sequence[Learnable]) -> int:
-        return self._journal.add(payments) if payments else 0
+        first: dict[str, Learnable] = {}
+        for payment in payments:
+            first.setdefault(payment.key, payment)
+        return self.open_journal().apply(list(first.values()), self._changes.learning) if first else 0
 
     def withhold(self, payments: Sequence[Learnable]) -> int:
         seconds = self._settings.keep_withheld // 1000
-        contents = {payment.key: orjson.dumps(tuple(Withheld.of(payment))) for payment in payments}
+        contents = {payment.key: Withheld.of(payment).encode() for payment in payments}
         rows = ((key, (seconds, content, key)) for key, content in contents.items())
         self._cassandra.execute_all(self._cassandra.batches(_WITHHOLD, rows))
-        return self._release(contents)
+        return self._settle(contents)
 
     def label(self, labels: Sequence[Label]) -> int:
         seconds = self._settings.keep_withheld // 1000
-        # At the same timestamp Cassandra keeps the greater value, so "fraud" wins a tie.
-        rows = ((label.key, (seconds, label.time * 1000, label.fraud, label.key)) for label in labels)
+        # At one timestamp Cassandra keeps the cell that expires later, so "fraud" wins a tie by the timestamp itself.
+        # Format 1 wrote both verdicts on the whole millisecond, between these two.
+        stamps = [label.time * 1000 + (1 if label.fraud else -1) for label in labels]
+        rows = ((each.key, (seconds, stamp, each.fraud, each.key)) for each, stamp in zip(labels, stamps, strict=True))
         self._cassandra.execute_all(self._cassandra.batches(_LABEL, rows))
-        return self._release({label.key for label in labels if not label.fraud})
+        return self._settle(dict.fromkeys(label.key for label in labels))
+
+    def erase(self, account: str, keys: Sequence[str] = ()) -> None:
+        cassandra = self._cassandra
+        self.open_journal().apply([Erasure(account)], self._changes.erasing)
+        forget_old_entries(cassandra)
+        for table, column in _WRITTEN.items():
+            found = self._changes.rows(
+                f"SELECT payment, WRITETIME({column}) FROM {{ks}}.{table} WHERE payment IN ?", keys
+            )
+            now = time.time_ns() // 1000
+            rows = ((key, (max(now, written or 0), key)) for key, (written,) in found.items())
+            cassandra.execute_all(
+                cassandra.batches(f"DELETE FROM {{ks}}.{table} USING TIMESTAMP ? WHERE payment = ?", rows)
+            )
 
     def remember(self, name: str, value: str) -> str:
-        return self._registers.set_once(name, value.encode()).decode()
+        cassandra, key = self._cassandra, f"remembered.{name}"
+        if rows := cassandra.execute(cassandra.prepare(_REMEMBERED), [key]):
+            return str(rows[0][0])
+        first = old_value(cassandra, name) or value.encode()
+        if self._old:
+            return first.decode()
+        # The copy beside the history is in its backups too.
+        value = Heads(cassandra).set_once(key, first).decode()
+        cassandra.execute(cassandra.prepare(_REMEMBER), [key, value])
+        return value
 
-    def _release(self, keys: Iterable[str]) -> int:
+    def open_journal(self) -> Journal:
+        """The first write does this too. It stops any worker of format 1, and finishes what that one left open."""
+        return self._journal
+
+    def _settle(self, keys: Iterable[str]) -> int:
         # A payment and its label each write first and read after, so at least one of them sees both.
-        found = self._cassandra.execute_all(self._cassandra.select_in(_WITHHELD, keys, self._settings.keys_per_request))
-        cleared = [content for rows in found for content, fraud in rows if content and fraud is False]
-        return self.learn([Withheld(*orjson.loads(content)) for content in cleared])
+        found = self._changes.rows(WITHHELD, keys).values()
+        labelled = [Withheld.decode(content) for content, fraud in found if content and fraud is not None]
+        return self.open_journal().apply(labelled, self._changes.following_labels) if labelled else 0
 
     @cached_property
     def _journal(self) -> Journal:
-        return Journal(self._cassandra, self._tables, self._registers, self._settings)
+        cassandra = self._cassandra
+        require_format(cassandra, "history", _FORMAT)
+        _warn_of_one_copy(cassandra)
+        entries = Entries(cassandra, self._tables, self._settings)
+        return Journal(cassandra, Heads(cassandra), entries, self._settings.lanes)
+
+
+def _warn_of_one_copy(cassandra: Cassandra) -> None:
+    keyspace = cassandra.settings.keyspace
+    if cassandra.node_count > 1:
+        wanted, found = (replication_of(cassandra, name) for name in (keyspace, journal_keyspace(keyspace)))
+        if found != wanted and found.get("replication_factor") == "1":
+            _log.warning(
+                "keyspace %s has one copy, so history waits whenever one node is down; stop update-history, "
+                "give it the replication of %s, and run `nodetool repair --full`",
+                journal_keyspace(keyspace),
+                keyspace,
+            )

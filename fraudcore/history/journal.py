@@ -1,124 +1,129 @@
-"""Adding payments to history in Cassandra exactly once, with any number of writers that may die at any moment.
+"""Changing history in Cassandra exactly once, with any number of writers that may die at any moment.
 
-Accounts are divided into lanes, and each lane has a register that holds its latest entry. To add a batch, a writer:
+Accounts are divided into lanes, and each lane has a head that lists its latest entries. For a batch, a writer:
 
-1. finishes the lane's last entry, if its writer has not;
-2. drops the payments whose ids are marked as learned, and reads the totals that the rest touch;
-3. commits the new totals and ids as the next entry, with one compare-and-set on the register;
-4. writes the totals, then the ids, with the entry's stamp as their timestamp, and marks the entry done.
+1. reads the heads, and finishes the entries that touch its accounts, if their writers have not;
+2. reads the rows that it will change, and stores their new values as an entry;
+3. appends the entry to the head with a compare-and-set, unless one for the same accounts has come since step 1;
+4. carries the entry out, and deletes it.
 
-An entry holds final values, not increments, so anyone can write it out again. A writer that lost the race
-at step 3 starts over. One that wakes up late at step 4 writes under an old timestamp, and changes nothing.
+An entry holds final values and their timestamps, so anyone can carry it out again. A writer that lost at step 3 starts
+over. One that wakes up late at step 4 writes under old timestamps, and changes nothing.
 """
 
+import random
 import time
-from collections.abc import Sequence
-from typing import NamedTuple
-
-import orjson
+from collections.abc import Callable, Mapping, Sequence
+from typing import Protocol, TypeVar
 
 from fraudcore.databases.cassandra import Cassandra
-from fraudcore.history.registers import Head, Registers, Value, attempts, stamp_of
-from fraudcore.history.rows import History, Learnable
-from fraudcore.history.tables import HistoryTables
+from fraudcore.history.entries import Entries, Entry
+from fraudcore.history.heads import Heads
+from fraudcore.history.lanes import Head, Slot, checksum
+from fraudcore.history.upgrade import take_over
 from fraudcore.kafka.partitions import partition_of
-from fraudcore.settings import HistorySettings
 
 _MOST_IN_AN_ENTRY = 1000  # keeps an entry to a few megabytes with the longest names
-
-_LEARNED = "SELECT payment FROM {ks}.LearnedPayments WHERE payment IN ?"
-_MARK = "INSERT INTO {ks}.LearnedPayments (payment) VALUES (?) USING TIMESTAMP ? AND TTL ?"
-
-_Batches = dict[str, list[Learnable]]
-"""By the name of their lane's register."""
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.005, 0.5
 
 
-class _Entry(NamedTuple):
-    rows: History
-    keys: list[str]
-    value: Value
+class OfAccount(Protocol):
+    @property
+    def src(self) -> str: ...
 
-    @classmethod
-    def new(cls, rows: History, keys: list[str], stamp: int) -> "_Entry":
-        return cls(rows, keys, Value.new(stamp, orjson.dumps([keys, *(list(t.items()) for t in rows.tables())])))
 
-    @classmethod
-    def stored_as(cls, value: Value) -> "_Entry":
-        keys, accounts, *paired = orjson.loads(value.content)
-        countries, pairs = ({tuple(key): totals for key, totals in table} for table in paired)
-        return cls(History(dict(accounts), countries, pairs), keys, value)
+T = TypeVar("T", bound=OfAccount)
+Plan = Callable[[Mapping[str, list[T]]], dict[str, Entry]]
+"""Reads what each lane's items need, and gives an entry for each lane that they change."""
 
 
 class Journal:
-    def __init__(
-        self, cassandra: Cassandra, tables: HistoryTables, registers: Registers, settings: HistorySettings
-    ) -> None:
-        self._cassandra = cassandra
-        self._tables = tables
-        self._registers = registers
-        self._settings = settings
-        self._lanes = int(registers.set_once("lanes", str(settings.lanes).encode()))
+    def __init__(self, cassandra: Cassandra, heads: Heads, entries: Entries, lanes: int) -> None:
+        self._heads = heads
+        self._entries = entries
+        self._finished: dict[str, str] = {}  # by lane, our own last entry
+        take_over(cassandra, heads, entries)
+        self._lanes = int(heads.set_once("lanes", b"%d" % lanes))
+        self._grow(lanes)
 
-    def add(self, payments: Sequence[Learnable]) -> int:
-        """Says how many of the payments were new."""
-        first: dict[str, Learnable] = {}
-        for payment in payments:
-            first.setdefault(payment.key, payment)
-        # Lanes use Kafka's own hash, so workers on different partitions of a keyed topic seldom share one.
-        lanes: _Batches = {}
-        for payment in first.values():
-            lanes.setdefault(f"lane {partition_of(payment.src.encode(), self._lanes)}", []).append(payment)
-        added = 0
-        for start in range(0, max(map(len, lanes.values()), default=0), _MOST_IN_AN_ENTRY):
-            waiting = {
-                lane: batch[start : start + _MOST_IN_AN_ENTRY] for lane, batch in lanes.items() if len(batch) > start
-            }
-            for _ in attempts():
-                count, waiting = self._attempt(waiting)
-                added += count
-                if not waiting:
-                    break
-        return added
+    def apply(self, items: Sequence[T], plan: Plan[T]) -> int:
+        """Says how many payments joined history. An account's items are taken in order."""
+        learned, pause = 0, _FIRST_PAUSE
+        while items:
+            lanes = self._by_lane(items)
+            batches = {lane: batch[:_MOST_IN_AN_ENTRY] for lane, batch in lanes.items()}
+            count, lost = self._attempt(batches, plan)
+            learned += count
+            items = [
+                item for lane, batch in lanes.items() for item in batch[0 if lane in lost else len(batches[lane]) :]
+            ]
+            if lost:
+                time.sleep(random.uniform(0, pause))
+                pause = min(pause * 2, _LONGEST_PAUSE)
+        return learned
 
-    def _attempt(self, waiting: _Batches) -> tuple[int, _Batches]:
-        """How many payments were added, and those that are still waiting."""
-        heads = self._registers.heads(waiting)
-        unfinished = {lane: head for lane, head in heads.items() if not head.done}
-        self._write_out({lane: _Entry.stored_as(value) for lane, value in self._registers.finalize(unfinished).items()})
-        new = self._unlearned({lane: batch for lane, batch in waiting.items() if lane not in unfinished})
-        entries = self._entries(new, heads)
-        won = self._registers.swap(heads, {lane: entry.value for lane, entry in entries.items()})
-        self._write_out({lane: entries[lane] for lane in won})
-        added = sum(len(new.pop(lane)) for lane in won)
-        return added, new | {lane: waiting[lane] for lane in unfinished}
+    def _by_lane(self, items: Sequence[T]) -> dict[str, list[T]]:
+        # With Kafka's own hash, a worker's partitions fill few lanes wherever their number divides the lanes'.
+        count = self._lanes
+        lane_of = {src: _lane(partition_of(src.encode(), count), count) for src in {item.src for item in items}}
+        lanes: dict[str, list[T]] = {}
+        for item in items:
+            lanes.setdefault(lane_of[item.src], []).append(item)
+        return lanes
 
-    def _unlearned(self, batches: _Batches) -> _Batches:
-        keys = (payment.key for batch in batches.values() for payment in batch)
-        found = self._cassandra.execute_all(self._cassandra.select_in(_LEARNED, keys, self._settings.keys_per_request))
-        learned = {row[0] for rows in found for row in rows}
-        new = {lane: [payment for payment in batch if payment.key not in learned] for lane, batch in batches.items()}
-        return {lane: batch for lane, batch in new.items() if batch}
+    def _attempt(self, batches: dict[str, list[T]], plan: Plan[T]) -> tuple[int, set[str]]:
+        """How many payments joined history, and the lanes that must start over."""
+        heads = self._read(list(batches))
+        if moved := max(head.moved for head in heads.values()):
+            self._grow(moved)
+            return 0, set(batches)
+        accounts = {lane: {checksum(item.src) for item in batch} for lane, batch in batches.items()}
+        done = set(self._finished.values())
+        unknown = [entry for lane in heads for entry in heads[lane].to_finish(accounts[lane]) if entry not in done]
+        self._entries.finish(unknown)
+        done.update(unknown)
 
-    def _entries(self, new: _Batches, heads: dict[str, Head]) -> dict[str, _Entry]:
-        stored = History.needed_by(payment for batch in new.values() for payment in batch)
-        # Above every timestamp that the rows have, whatever this machine's clock says.
-        earliest = max(time.time_ns() // 1000, self._tables.fill(stored, write_times=True) + 1)
-        entries = {}
-        for lane, batch in new.items():
-            rows = History.needed_by(batch)
-            for table, source in zip(rows.tables(), stored.tables(), strict=True):
-                table.update({key: source[key] for key in table})
-            for payment in batch:
-                rows.add(payment)
-            stamp = max(earliest, stamp_of(heads[lane].version) + 1)
-            entries[lane] = _Entry.new(rows, [payment.key for payment in batch], stamp)
-        return entries
+        entries = plan(batches)
+        self._entries.store(entries.values())
+        won = self._append({lane: Slot(entries[lane].id, list(accounts[lane])) for lane in entries}, heads, done)
+        self._entries.carry_out([entries[lane] for lane in won])
+        self._entries.delete(entries.values())
+        self._finished.update({lane: entries[lane].id for lane in won})
+        return sum(entries[lane].learned for lane in won), entries.keys() - won
 
-    def _write_out(self, entries: dict[str, _Entry]) -> None:
-        stamped = [(entry, stamp_of(entry.value.version)) for entry in entries.values()]
-        # Totals first: whoever finds an id marked may take its payment as done.
-        self._cassandra.execute_all(self._tables.writes([(entry.rows, stamp) for entry, stamp in stamped]))
-        seconds = self._settings.remember_ids // 1000
-        marks = ((key, (key, stamp, seconds)) for entry, stamp in stamped for key in entry.keys)
-        self._cassandra.execute_all(self._cassandra.batches(_MARK, marks))
-        self._registers.mark_done({lane: entry.value for lane, entry in entries.items()})
+    def _append(self, slots: dict[str, Slot], began: dict[str, Head], done: set[str]) -> list[str]:
+        """The lanes that took their slot. In the others it can never be taken, or has been carried out already."""
+        heads = {lane: began[lane] for lane in slots}
+        # Where others write too, the head has probably moved on, and a read is cheaper than a swap that fails.
+        shared = [lane for lane, head in heads.items() if any(not s.done and s.entry not in done for s in head.slots)]
+        heads |= self._read(shared)
+        won: list[str] = []
+        while changes := {
+            lane: (head.stored, head.followed_by(slots[lane], done))
+            for lane, head in heads.items()
+            if head.left_alone(set(slots[lane].accounts), began[lane])
+        }:
+            heads = {}
+            for lane, stored in self._heads.swap(changes).items():
+                if stored == changes[lane][1] or (head := Head.decode(stored)).holds(slots[lane].entry):
+                    won.append(lane)
+                else:
+                    heads[lane] = head
+        return won
+
+    def _grow(self, target: int) -> None:
+        """Close every lane, with its entries carried out, and only then open the new ones."""
+        while (count := self._lanes) < target:
+            heads = self._read([_lane(number, count) for number in range(count)])
+            if heads := {lane: head for lane, head in heads.items() if not head.moved}:
+                self._entries.finish([entry for head in heads.values() for entry in head.to_finish(None)])
+                self._heads.swap({lane: (head.stored, head.closed(target)) for lane, head in heads.items()})
+            else:
+                self._lanes = int(self._heads.swap({"lanes": (b"%d" % count, b"%d" % target)})["lanes"] or target)
+
+    def _read(self, lanes: list[str]) -> dict[str, Head]:
+        return {lane: Head.decode(stored) for lane, stored in self._heads.read(lanes).items()}
+
+
+def _lane(number: int, count: int) -> str:
+    return f"lane {number} of {count}"

@@ -15,11 +15,15 @@ class Folded(NamedTuple):
     withheld: int
 
 
+def _usual(payment: Payment, threshold: float) -> bool:
+    return payment.score <= threshold and payment.decision != "decline"
+
+
 def fold(history: HistoryStore, payments: Sequence[Payment], threshold: float) -> Folded:
-    """Learn the usual payments, and withhold the risky ones. Refunds and rejected payments are left out."""
+    """Learn the usual payments; withhold the risky and the declined. Refunds and rejected payments are left out."""
     spent = [payment for payment in payments if payment.spent]
-    usual = [payment for payment in spent if payment.score <= threshold]
-    risky = [payment for payment in spent if payment.score > threshold]
+    usual = [payment for payment in spent if _usual(payment, threshold)]
+    risky = [payment for payment in spent if not _usual(payment, threshold)]
     learned = history.learn(usual)
     cleared = history.withhold(risky) if risky else 0
     return Folded(learned + cleared, len(usual) - learned, len(risky) - cleared)
@@ -45,7 +49,7 @@ class LearnAsYouGo:
     def after(self, payment: Payment) -> None:
         if not payment.spent:
             return
-        if payment.score <= self._threshold:
+        if _usual(payment, self._threshold):
             self._history.add(payment)
             return
         self._history.withhold([payment])

@@ -4,10 +4,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
+import orjson
+
 from fraudcore.history.totals import NOTHING, Totals, totals_fields
 from fraudcore.records import Fields
 
 Pair = tuple[str, str]
+
+ACCOUNT, COUNTRY, PAYEE = "a", "c", "p"
+"""What a row's name starts with, where an account's rows of all three tables are kept together."""
 
 
 class Learnable(Protocol):
@@ -38,6 +43,13 @@ class Withheld(NamedTuple):
     def of(cls, payment: Learnable) -> "Withheld":
         return cls(payment.key, payment.src, payment.dst, payment.country, payment.amount)
 
+    def encode(self) -> bytes:
+        return orjson.dumps(tuple(self))
+
+    @classmethod
+    def decode(cls, content: bytes) -> "Withheld":
+        return cls(*orjson.loads(content))
+
 
 @dataclass(slots=True)
 class History:
@@ -52,13 +64,28 @@ class History:
         """The rows that these payments touch, still empty."""
         history = cls()
         for payment in payments:
-            history.accounts[payment.src] = history.pairs[payment.src, payment.dst] = NOTHING
+            history.accounts[payment.src] = NOTHING
+            if payment.dst:
+                history.pairs[payment.src, payment.dst] = NOTHING
             if payment.country is not None:
                 history.countries[payment.src, payment.country] = NOTHING
         return history
 
+    @classmethod
+    def from_lists(cls, accounts: list[Any], countries: list[Any], pairs: list[Any]) -> "History":
+        """From each table's items, as JSON gives them back."""
+        paired = ({tuple(key): tuple(totals) for key, totals in table} for table in (countries, pairs))
+        return cls({key: tuple(totals) for key, totals in accounts}, *paired)
+
     def tables(self) -> tuple[dict[Any, Totals], ...]:
         return self.accounts, self.countries, self.pairs
+
+    def by_kind(self) -> tuple[tuple[str, dict[Pair, Totals]], ...]:
+        return (COUNTRY, self.countries), (PAYEE, self.pairs)
+
+    def sources(self) -> list[str]:
+        """The account of each row, with repeats."""
+        return [*self.accounts, *[src for src, _ in self.countries], *[src for src, _ in self.pairs]]
 
     def without(self, other: "History") -> "History":
         """The rows that `other` has no key for."""
@@ -74,13 +101,24 @@ class History:
         square = amount * amount
         total, squares, count = self.accounts.get(src, NOTHING)
         self.accounts[src] = total + amount, squares + square, count + 1
-        pair = src, payment.dst
-        total, squares, count = self.pairs.get(pair, NOTHING)
-        self.pairs[pair] = total + amount, squares + square, count + 1
+        if payment.dst:
+            pair = src, payment.dst
+            total, squares, count = self.pairs.get(pair, NOTHING)
+            self.pairs[pair] = total + amount, squares + square, count + 1
         if payment.country is not None:
             pair = src, payment.country
             total, squares, count = self.countries.get(pair, NOTHING)
             self.countries[pair] = total + amount, squares + square, count + 1
+
+    def rows_of(self, payment: Learnable) -> list[tuple[str, dict[Any, Totals], Any]]:
+        """For each row that a payment joins: its name within the account, its table, and its key there."""
+        src = payment.src
+        rows: list[tuple[str, dict[Any, Totals], Any]] = [(ACCOUNT, self.accounts, src)]
+        if payment.country is not None:
+            rows.append((COUNTRY + payment.country, self.countries, (src, payment.country)))
+        if payment.dst:
+            rows.append((PAYEE + payment.dst, self.pairs, (src, payment.dst)))
+        return rows
 
     def describe(self, account: str) -> Fields:
         """One account's rows, as `fraudbeam history` prints them."""

@@ -6,7 +6,9 @@ from typing import Any
 import orjson
 
 from fraudcore.databases.sqlite import Database
+from fraudcore.history.exact import Exact, ExactTotals
 from fraudcore.history.rows import History, Learnable, Withheld
+from fraudcore.history.totals import NOTHING
 from fraudcore.labels import Label
 
 _TOTALS = "sumAmounts REAL NOT NULL, sumAmountsSqr REAL NOT NULL, numTransacs INTEGER NOT NULL"
@@ -21,10 +23,22 @@ _FORMAT = [
         "CREATE TABLE WithheldPayments (payment TEXT PRIMARY KEY, content BLOB, fraud INTEGER, labelTime INTEGER)"
         " WITHOUT ROWID",
         "CREATE TABLE DueLabels (due INTEGER, payment TEXT, PRIMARY KEY (due, payment)) WITHOUT ROWID",
-    ]
+    ],
+    [
+        # The payments that a label let in, as they were then. `inside` is 0 while one is taken back.
+        "CREATE TABLE ClearedPayments (payment TEXT PRIMARY KEY, content BLOB NOT NULL, inside INTEGER NOT NULL)"
+        " WITHOUT ROWID",
+        "INSERT INTO ClearedPayments SELECT payment, content, 1 FROM WithheldPayments JOIN LearnedPayments"
+        " USING (payment) WHERE content IS NOT NULL",
+        "CREATE TABLE ExactTotals (account TEXT, name TEXT, totals BLOB NOT NULL, PRIMARY KEY (account, name))"
+        " WITHOUT ROWID",
+    ],
 ]
 _PAIRED = (("AccountToCountryTransactions", "dstCountry"), ("AccountToAccountTransactions", "dstAccount"))
-_MARK = "INSERT INTO LearnedPayments SELECT value FROM json_each(?)"
+_MARK = "INSERT OR IGNORE INTO LearnedPayments SELECT value FROM json_each(?)"
+_TABLES = (("AccountStats", "account"), *((table, f"srcAccount, {column}") for table, column in _PAIRED))
+# The account in a payment's key: see `payment_key`.
+_ACCOUNT_OF_PAYMENT = "substr(payment, instr(payment, ':') + 1 + CAST(payment AS INTEGER))"
 _MOST_ROWS_IN_MEMORY = 1_000_000  # about 300 MB
 
 
@@ -35,7 +49,9 @@ class SqliteHistory:
     """
 
     def __init__(self, database: Database) -> None:
-        database.migrate("history", _FORMAT)
+        # The three tables are all that can be read, and they are the same in every format.
+        if not (database.read_only and database.get("format.history") == "1"):
+            database.migrate("history", _FORMAT)
         database.before_commit(self._flush)
         self._database = database
         self._sql = database.connection
@@ -43,8 +59,16 @@ class SqliteHistory:
         self._changed: list[Learnable] = []
         self._learned: set[str] = set()
         self._unsaved: tuple[set[Any], ...] = set(), set(), set()
+        self._exact = ExactTotals()
+        self._exact_accounts: set[str] = set()
+        if not database.read_only:
+            self._exact_accounts.update(
+                name for (name,) in self._sql.execute("SELECT DISTINCT account FROM ExactTotals")
+            )
         # Until the first flush, all of a new history is in memory: nothing is looked up, and no change is noted.
-        self._new = not self._sql.execute("SELECT 1 FROM AccountStats").fetchone()
+        self._new = not any(
+            self._sql.execute(f"SELECT 1 FROM {table}").fetchone() for table in ("AccountStats", "LearnedPayments")
+        )
 
     def lookup(self, payments: Sequence[Learnable]) -> History:
         # An id takes about a third of the memory of a row.
@@ -79,7 +103,10 @@ class SqliteHistory:
         if key in self._learned:
             return False
         self._learned.add(key)
-        self._rows.add(payment)
+        if payment.src in self._exact_accounts:
+            self._exact_for(payment).add(self._rows, payment, by_label=False)
+        else:
+            self._rows.add(payment)
         if not self._new:
             self._changed.append(payment)
         return True
@@ -103,9 +130,9 @@ class SqliteHistory:
         self._sql.executemany(
             "INSERT INTO WithheldPayments (payment, content) VALUES (?, ?)"
             " ON CONFLICT DO UPDATE SET content = excluded.content",
-            [(payment.key, orjson.dumps(tuple(Withheld.of(payment)))) for payment in payments],
+            [(payment.key, Withheld.of(payment).encode()) for payment in payments],
         )
-        return self._release(payment.key for payment in payments)
+        return self._settle(payment.key for payment in payments)
 
     def label(self, labels: Sequence[Label]) -> int:
         self._sql.executemany(
@@ -114,7 +141,7 @@ class SqliteHistory:
             " WHERE labelTime IS NULL OR (labelTime, fraud) < (excluded.labelTime, excluded.fraud)",
             [(label.key, label.fraud, label.time) for label in labels],
         )
-        return self._release(label.key for label in labels)
+        return self._settle(label.key for label in labels)
 
     def clear_later(self, key: str, due: int) -> None:
         """Note that a withheld payment will be labelled honest at `due`."""
@@ -126,25 +153,77 @@ class SqliteHistory:
 
     def clear_due(self, time: int) -> None:
         """Learn the withheld payments whose labels are due by `time`."""
-        due = "SELECT content FROM DueLabels JOIN WithheldPayments USING (payment) WHERE due <= ? ORDER BY due, payment"
-        self._add_withheld(self._sql.execute(due, (time,)).fetchall())
+        # A label that has really come says more than the payment's own field.
+        due = (
+            "SELECT w.content, coalesce(fraud, 0), c.content, inside FROM DueLabels JOIN WithheldPayments w"
+            " USING (payment) LEFT JOIN ClearedPayments c USING (payment) WHERE due <= ? ORDER BY due, payment"
+        )
+        self._follow_labels(self._sql.execute(due, (time,)).fetchall())
         self._sql.execute("DELETE FROM DueLabels WHERE due <= ?", (time,))
 
     def remember(self, name: str, value: str) -> str:
         return self._database.remember(name, value)
 
-    def _release(self, keys: Iterable[str]) -> int:
-        cleared = (
-            "SELECT content FROM json_each(?) JOIN WithheldPayments ON payment = value"
-            " WHERE fraud = 0 AND content IS NOT NULL"
-        )
-        return self._add_withheld(self._sql.execute(cleared, _json(list(keys))).fetchall())
+    def seed(self, history: History) -> None:
+        """Take these totals as the start of the rows that have none."""
+        self._flush()
+        self._new = False
+        for index, (table, _) in enumerate(_TABLES):
+            held = self._rows.tables()[index]
+            rows = {key: totals for key, totals in history.tables()[index].items() if totals[2]}
+            insert = f"INSERT OR IGNORE INTO {table} VALUES ({'?, ' * bool(index)}?, ?, ?, ?)"
+            self._sql.executemany(insert, ((*(key if index else (key,)), *totals) for key, totals in rows.items()))
+            held.update({key: totals for key, totals in rows.items() if held.get(key) == NOTHING})
 
-    def _add_withheld(self, rows: list[tuple[bytes]]) -> int:
-        payments = [Withheld(*orjson.loads(content)) for (content,) in rows]
-        if payments and not self._new:
-            self._load(payments)
-        return sum(map(self.add, payments))
+    def erase(self, account: str, keys: Sequence[str] = ()) -> None:
+        self._flush()
+        self._rows, self._learned, self._new = History(), set(), False
+        self._exact_accounts.discard(account)
+        for table, key in (*_TABLES, ("ExactTotals", "account")):
+            self._sql.execute(f"DELETE FROM {table} WHERE {key.partition(',')[0]} = ?", (account,))
+        for table in ("LearnedPayments", "WithheldPayments", "ClearedPayments", "DueLabels"):
+            self._sql.execute(f"DELETE FROM {table} WHERE {_ACCOUNT_OF_PAYMENT} = ?", (account,))
+
+    def _settle(self, keys: Iterable[str]) -> int:
+        labelled = (
+            "SELECT w.content, fraud, c.content, inside FROM json_each(?) JOIN WithheldPayments w ON w.payment = value"
+            " LEFT JOIN ClearedPayments c ON c.payment = value WHERE fraud IS NOT NULL AND w.content IS NOT NULL"
+        )
+        return self._follow_labels(self._sql.execute(labelled, _json(list(dict.fromkeys(keys)))).fetchall())
+
+    def _follow_labels(self, rows: list[tuple[bytes, int, bytes | None, int | None]]) -> int:
+        """Given each payment as it was withheld, its label, and its row of `ClearedPayments`."""
+        moves = [
+            (Withheld.decode(cleared or withheld), fraud, inside)
+            for withheld, fraud, cleared, inside in rows
+            if bool(fraud) == bool(inside)
+        ]
+        if moves and not self._new:
+            self._load([payment for payment, _, _ in moves])
+        learned = 0
+        for payment, fraud, inside in moves:
+            if fraud:
+                if not self._exact_for(payment).take_back(self._rows, payment):
+                    continue
+            elif inside is None and payment.key in self._learned:
+                continue
+            else:
+                self._exact_for(payment).add(self._rows, payment, by_label=True)
+                learned += 1
+            self._learned.add(payment.key)
+            self._exact_accounts.add(payment.src)
+            if not self._new:
+                self._changed.append(payment)
+            cleared = payment.key, payment.encode(), not fraud
+            self._sql.execute("INSERT OR REPLACE INTO ClearedPayments VALUES (?, ?, ?)", cleared)
+        return learned
+
+    def _exact_for(self, payment: Learnable) -> ExactTotals:
+        for name, _, _ in self._rows.rows_of(payment):
+            if (key := (payment.src, name)) not in self._exact:
+                row = self._sql.execute("SELECT totals FROM ExactTotals WHERE account = ? AND name = ?", key).fetchone()
+                self._exact[key] = Exact.decode(row[0]) if row else None
+        return self._exact
 
     def _write_marks(self) -> None:
         """Store the ids of the payments just learned, and keep only the keys of the rows that they changed."""
@@ -153,7 +232,7 @@ class SqliteHistory:
             accounts, countries, pairs = self._unsaved
             accounts.update([payment.src for payment in changed])
             countries.update([(p.src, p.country) for p in changed if p.country is not None])
-            pairs.update([(payment.src, payment.dst) for payment in changed])
+            pairs.update([(payment.src, payment.dst) for payment in changed if payment.dst])
             self._changed = []
 
     def _flush(self) -> None:
@@ -170,7 +249,19 @@ class SqliteHistory:
         for held, keys, (table, _) in zip(rows.tables()[1:], paired, _PAIRED, strict=True):
             insert = f"INSERT OR REPLACE INTO {table} VALUES (?, ?, ?, ?, ?)"
             self._sql.executemany(insert, (key + held[key] for key in keys))
+        self._flush_exact()
         self._unsaved = set(), set(), set()
+
+    def _flush_exact(self) -> None:
+        exact, self._exact = self._exact, ExactTotals()
+        kept = [(*key, totals.encode()) for key, totals in exact.items() if totals]
+        self._sql.executemany("DELETE FROM ExactTotals WHERE account = ? AND name = ?", exact)
+        self._sql.executemany("INSERT INTO ExactTotals VALUES (?, ?, ?)", kept)
+        # Rows whose only payments were taken back.
+        for held, keys, (table, columns) in zip(self._rows.tables(), self._unsaved, _TABLES, strict=True):
+            for key in [key for key in keys if not held[key][2]] if exact else ():
+                values = key if isinstance(key, tuple) else (key,)
+                self._sql.execute(f"DELETE FROM {table} WHERE ({columns}) = ({', '.join('?' * len(values))})", values)
 
 
 def _json(values: list[Any]) -> tuple[str]:

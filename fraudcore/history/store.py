@@ -23,7 +23,13 @@ class HistoryStore(Protocol):
         """Keep risky payments aside until a label clears them. Says how many were cleared already, and learned."""
 
     def label(self, labels: Sequence[Label]) -> int:
-        """Learn the withheld payments that these labels call honest, and say how many that was."""
+        """Learn the withheld payments whose latest label says honest, and say how many that was.
+
+        One that a label let in leaves again when its latest label says fraud. Fraud wins a tie.
+        """
+
+    def erase(self, account: str, keys: Sequence[str] = ()) -> None:
+        """Forget what an account has paid. `keys` are its payments', for a store that can't find them by account."""
 
     def remember(self, name: str, value: str) -> str:
         """The first value ever given for `name`, such as the base currency."""

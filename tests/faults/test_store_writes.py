@@ -29,7 +29,9 @@ class Interrupted(Cassandra):
     def execute_all(self, requests, in_flight=1):
         results = []
         for statement, values in list(requests):
-            writes = isinstance(statement, BatchStatement) or statement.query_string.startswith("UPDATE")
+            writes = isinstance(statement, BatchStatement) or getattr(statement, "query_string", "").startswith(
+                "UPDATE"
+            )
             if writes:
                 self.interrupt()
             results += super().execute_all([(statement, values)])
@@ -56,6 +58,7 @@ def at_each_point(sessions, fault, recover):
         payments, points = some_payments(40, accounts, seed=point), itertools.count()
         history(sound).learn(payments[:10])
         first = history(faulty)
+        first.open_journal()
 
         def interrupt(point=point, points=points, payments=payments):
             if next(points) == point:

@@ -9,6 +9,8 @@ from fraudcore.databases.cassandra import Cassandra
 from fraudcore.databases.sqlite import Database
 from fraudcore.history import sqlite as history_sqlite
 from fraudcore.history.cassandra import CassandraHistory
+from fraudcore.history.learning import fold
+from fraudcore.history.rows import Withheld
 from fraudcore.history.sqlite import SqliteHistory
 from fraudcore.history.totals import NOTHING
 from fraudcore.labels import Label
@@ -85,6 +87,9 @@ def test_many_of_the_longest_names_fit(store, alice):
         pytest.param(["payment", "honest", "honest", "payment"], 1, id="both repeat"),
         pytest.param(["payment", "fraud", "honest"], 1, id="corrected to honest"),
         pytest.param(["honest", "fraud", "payment"], 0, id="corrected before the payment"),
+        pytest.param(["payment", "honest", "fraud"], 0, id="taken back"),
+        pytest.param(["payment", "honest", "fraud", "fraud", "payment"], 0, id="taken back once"),
+        pytest.param(["payment", "honest", "fraud", "honest", "honest"], 1, id="let in again"),
     ],
 )
 def test_a_withheld_payment_joins_once_it_is_labelled_honest(store, alice, events, learned):
@@ -94,6 +99,66 @@ def test_a_withheld_payment_joins_once_it_is_labelled_honest(store, alice, event
         else:
             store.label([Label(alice, "1", event == "fraud", time)])
     assert store.account(alice).accounts.get(alice, NOTHING) == (900 * learned, 810_000 * learned, learned)
+    assert len(rows_of(store, [alice])) == 2 * learned
+    assert store.lookup([payment(2, alice)]).pairs.get((alice, "shop"), NOTHING)[2] == learned
+
+
+@pytest.mark.parametrize("order", [(True, False), (False, True)])
+def test_fraud_wins_a_tie_of_labels(store, alice, order):
+    store.withhold([payment(1, alice)])
+    store.label([Label(alice, "1", order[0], 5000)])
+    if isinstance(store, CassandraHistory):
+        # The second label's cell then expires later, which is how Cassandra itself would break the tie.
+        store = CassandraHistory(store._cassandra, HistorySettings(keep_withheld=HistorySettings.keep_withheld * 2))
+    store.label([Label(alice, "1", order[1], 5000)])
+    assert rows_of(store, [alice]) == {}
+
+
+def test_the_deviation_survives_huge_amounts_that_come_and_go(store, alice):
+    usual = some_payments(60, [alice])
+    huge = [payment(f"huge{n}", alice, "shop1", amount, dstCountry="DE") for n, amount in enumerate([1e15, 3.3e9])]
+    store.learn(usual[:20])
+    store.withhold(huge)
+    assert store.label([Label(alice, each.fields["id"], False, 1) for each in huge]) == 2
+    for part, each in zip((usual[20:40], usual[40:]), huge, strict=True):
+        store.learn(part)
+        assert store.label([Label(alice, each.fields["id"], True, 2)] * 2) == 0
+    assert rows_of(store, [alice]) == expected_tables(as_scored(usual))
+
+
+def test_only_what_a_label_let_in_is_taken_back(store, alice):
+    store.learn([payment(1, alice, amount=10), payment(2, alice, amount=20)])
+    store.withhold([payment(1, alice, amount=10), payment(3, alice, amount=900)])
+    store.label([Label(alice, "1", False, 1), Label(alice, "3", False, 1)])
+    store.withhold([payment(3, alice, "elsewhere", 5)])  # its id is used again
+    store.label([Label(alice, number, True, 2) for number in "123"])
+    assert store.learn([payment(3, alice, amount=900)]) == 0  # scored again, while it still looked usual
+    assert rows_of(store, [alice]) == {("account", alice): (30, 500, 2), ("pair", alice, "shop"): (30, 500, 2)}
+
+
+def test_a_declined_payment_waits_for_an_honest_label(store, alice):
+    declined = payment(1, alice)
+    declined.decision = "decline"
+    assert fold(store, [declined], 0.8) == (0, 0, 1)
+    assert store.label([Label(alice, "1", False, 1)]) == 1
+
+
+def test_a_payment_with_no_payee_has_no_pair(store, alice):
+    store.learn([Withheld("1" + alice, alice, "", "DE", 10)])
+    store.learn([Withheld("2" + alice, alice, "", None, 10)])
+    assert rows_of(store, [alice]) == {("account", alice): (20, 200, 2), ("country", alice, "DE"): (10, 100, 1)}
+
+
+def test_erasing_leaves_only_other_accounts(store, alice):
+    other, own = f"1{alice}", [payment(n, alice, dstCountry="DE") for n in range(3)]
+    store.learn([own[0], payment(1, other, alice)])
+    store.withhold(own[1:])
+    store.label([Label(alice, "1", False, 1)])
+    store.erase(alice, [each.key for each in own])
+    assert store.label([Label(alice, "2", False, 2)]) == 0
+    assert rows_of(store, [alice, other]).keys() == {("account", other), ("pair", other, alice)}
+    assert store.learn([payment(1, other, alice), payment(9, alice, amount=3)]) == 1
+    assert store.lookup(own).pairs[alice, "shop"] == (3, 9, 1)
 
 
 def test_an_older_label_does_not_undo_a_newer(store, alice):
