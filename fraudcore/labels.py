@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from fraudcore.errors import BadRecord
 from fraudcore.limits import MAX_KEY_LENGTH
-from fraudcore.payments import account_in, key_text, payment_key
+from fraudcore.payments import Payment, account_in, key_text, payment_key
 from fraudcore.records import Fields
 from fraudcore.times import format_time, parse_time
 
@@ -42,6 +42,12 @@ def parse_label(fields: Fields, received: int) -> Label:
     by = fields["by"][:MAX_KEY_LENGTH].replace("\0", "") or None if type(fields.get("by")) is str else None
     # A label dated in the future would outrank every later correction.
     return Label(src, id_text, fraud, received if time is None else min(time, received), by)
+
+
+def known_at(payment: Payment, delay: int) -> int:
+    """When a payment's own `fraud` value becomes known: after the delay, or at its `labelTime` if that is later."""
+    given = payment.fields.get("labelTime")
+    return max(payment.time + delay, (parse_time(given) or 0) if given else 0)
 
 
 def verdict(value: object) -> bool | None:

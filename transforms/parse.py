@@ -15,12 +15,18 @@ from transforms.batches import Shared, for_each_batch
 
 
 class ParsePayments(beam.PTransform):
-    """Decodes, removes secrets, checks, derives countries and banks, and converts to the base currency."""
+    """Decodes, maps, removes secrets, checks, derives countries and banks, and converts to the base currency."""
 
     def __init__(self, settings: EngineSettings, servers: Servers, wire: WireSettings = WireSettings()) -> None:
         super().__init__()
         self._intake = Shared(
-            PaymentIntake.connected, settings.filter, settings.currency, servers.kafka, servers.topics, wire
+            PaymentIntake.connected,
+            settings.filter,
+            settings.currency,
+            servers.kafka,
+            servers.topics,
+            wire,
+            settings.mapping,
         )
 
     def expand(self, polls: beam.PCollection) -> Any:  # Beam warns at a hint of `Outputs`

@@ -7,6 +7,7 @@ from fraudcore.intake.mapping import MAPPED, Mapper, MappingSettings
 from fraudcore.intake.records import Intake
 from fraudcore.payments import Payment, parse_payment
 from fraudcore.records import Decode, Fields, Parsed, Records, decode_json
+from fraudcore.scoring.decision import keep_replaced
 from fraudcore.secrets.content_filter import ContentFilter, FilterSettings, drop_scoring_outputs
 from fraudcore.settings import KafkaSettings, Topics
 from fraudcore.wire import WireSettings, codec
@@ -57,6 +58,7 @@ class PaymentIntake:
         return self._parse(fields, received, True)
 
     def _parse(self, fields: Fields, received: int, from_file: bool = False) -> Payment:
+        keep_replaced(fields)
         drop_scoring_outputs(fields)
         if self.mapper.active or "timezone" in fields:
             self.mapper.convert(fields)
