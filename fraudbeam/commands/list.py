@@ -13,6 +13,8 @@ import orjson
 from fraudcore import flags, times
 from fraudcore.databases.sqlite import Database
 from fraudcore.errors import BadRecord, FraudbeamError, UsageError
+from fraudcore.ledger.audit import Act, Audit
+from fraudcore.ledger.audit_sqlite import SqliteAudit
 from fraudcore.lists import Entry, ListKeeper, Lists, ListStore, list_name
 from fraudcore.lists.file import read_values
 from fraudcore.lists.messages import change_messages
@@ -27,6 +29,7 @@ _AT_ONCE = 100_000
 class _Place(NamedTuple):
     store: ListStore
     content_filter: ContentFilter
+    audit: Callable[[], Audit]
     finish: Callable[[str, Sequence[Entry]], None]
 
 
@@ -86,6 +89,7 @@ def _change(place: _Place, args: argparse.Namespace) -> int:
             entries = keeper.remove(args.name, part, times.now(), by=by)
         else:
             entries = keeper.add(args.name, part, times.now(), expires=args.expires, note=args.note, by=by)
+        place.audit().add(_acts(args, entries))
         place.finish(args.name, entries)
         changed += len(entries)
     if args.action == "remove":
@@ -95,11 +99,18 @@ def _change(place: _Place, args: argparse.Namespace) -> int:
     return 0
 
 
-def _login() -> str | None:
+def _acts(args: argparse.Namespace, entries: Sequence[Entry]) -> list[Act]:
+    action, now = "list.remove" if args.action == "remove" else "list.add", times.now()
+    if args.action == "import":
+        return [Act(action, str(entries[0].by), now, None, {"list": args.name, "count": len(entries)})]
+    return [Act(action, str(entry.by), now, entry.value, {"list": args.name}) for entry in entries]
+
+
+def _login() -> str:
     try:
         return getpass.getuser()
     except (OSError, KeyError):  # a container's user may have no name
-        return None
+        return "unknown"
 
 
 @contextmanager
@@ -107,7 +118,9 @@ def _in_file(args: argparse.Namespace) -> Iterator[_Place]:
     with closing(Database(args.db, read_only=args.action == "show", beside=True)) as database:
         try:
             content_filter = ContentFilter.keyed(flags.load(FilterSettings, args), database)
-            yield _Place(SqliteLists(database), content_filter, lambda *_: database.commit())
+            yield _Place(
+                SqliteLists(database), content_filter, lambda: SqliteAudit(database), lambda *_: database.commit()
+            )
         except sqlite3.OperationalError as error:
             raise FraudbeamError(f"{database.name}: {error}; if a replay is writing to it, wait for its end") from None
 
@@ -116,6 +129,7 @@ def _in_file(args: argparse.Namespace) -> Iterator[_Place]:
 def _on_servers(args: argparse.Namespace) -> Iterator[_Place]:
     from fraudcore.databases.cassandra import Cassandra
     from fraudcore.kafka.publisher import Publisher
+    from fraudcore.ledger.audit_cassandra import CassandraAudit
     from fraudcore.lists.cassandra import CassandraLists
 
     def publish(name: str, entries: Sequence[Entry]) -> None:
@@ -129,4 +143,4 @@ def _on_servers(args: argparse.Namespace) -> Iterator[_Place]:
     with ExitStack() as held:
         cassandra = held.enter_context(closing(Cassandra(flags.load(CassandraSettings, args))))
         publisher = held.enter_context(closing(Publisher(flags.load(KafkaSettings, args))))
-        yield _Place(CassandraLists(cassandra), content_filter, publish)
+        yield _Place(CassandraLists(cassandra), content_filter, lambda: CassandraAudit(cassandra), publish)

@@ -1,0 +1,131 @@
+"""The intake, the scorer and the ledger, put together from settings: on SQLite, or on the real servers."""
+
+import os
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from typing import Self
+
+from fraudcore.cases.sqlite import SqliteCases
+from fraudcore.cases.store import CaseStore
+from fraudcore.currency import Converter, open_converter
+from fraudcore.databases.sqlite import Database
+from fraudcore.engine.scorers import ConnectedScorer, EmbeddedScorer, StoredScorer
+from fraudcore.engine.settings import EngineSettings
+from fraudcore.intake.payments import PaymentIntake
+from fraudcore.labels import Label
+from fraudcore.ledger.erased_sqlite import SqliteErased
+from fraudcore.ledger.sqlite import SqliteLedger
+from fraudcore.ledger.store import Ledger, LedgerSettings
+from fraudcore.model import Predictor
+from fraudcore.payments import Payment
+from fraudcore.records import Parsed, Records
+from fraudcore.secrets.content_filter import ContentFilter
+from fraudcore.settings import Servers
+from fraudcore.times import now
+
+__all__ = ["ConnectedScorer", "Engine", "EngineSettings"]
+
+
+class Engine:
+    """Parses and scores batches. Make one with `embedded` or `connected`, and use it from one thread at a time."""
+
+    def __init__(
+        self,
+        held: ExitStack,
+        intake: PaymentIntake,
+        scorer: StoredScorer,
+        ledger: Ledger | None,
+        cases: CaseStore | None,
+        database: Database | None = None,
+    ) -> None:
+        self.intake, self.ledger, self.cases, self.database = intake, ledger, cases, database
+        self.history, self.rules, self.predictor = scorer.history, scorer.rules, scorer.predictor
+        self.lists, self.list_keeper = scorer.lists, scorer.list_keeper
+        self._scorer, self._held = scorer, held.pop_all()
+
+    @classmethod
+    def embedded(
+        cls,
+        settings: EngineSettings = EngineSettings(),
+        path: str | os.PathLike[str] | None = None,
+        *,
+        ledger: bool | LedgerSettings = False,
+        predictor: Callable[[Database], Predictor] | None = None,
+    ) -> Self:
+        """On SQLite, in a temporary file by default. Each payment is learned before the next is scored."""
+        with ExitStack() as held:
+            database = held.enter_context(closing(Database(path)))
+            content_filter = ContentFilter.keyed(settings.filter, database)
+            kept = ledger if isinstance(ledger, LedgerSettings) else LedgerSettings()
+            book = SqliteLedger(database, kept) if ledger else None
+            erased = book.erased if book else SqliteErased(database)
+            scorer = held.enter_context(closing(EmbeddedScorer(settings, database, content_filter, erased, predictor)))
+            converter = open_converter(settings.currency, database=database)
+            intake = held.enter_context(closing(PaymentIntake(content_filter, converter, mapping=settings.mapping)))
+            cases = SqliteCases(database, book, kept) if book else None
+            database.commit()
+            return cls(held, intake, scorer, book, cases, database)
+
+    @classmethod
+    def connected(
+        cls,
+        settings: EngineSettings,
+        servers: Servers,
+        ledger: LedgerSettings = LedgerSettings(),
+        *,
+        converter: Converter | None = None,
+    ) -> Self:
+        """On the real servers, for JSON payments. It records no payment and opens no case: the record job does that."""
+        from fraudcore.cases.cassandra import CassandraCases
+        from fraudcore.ledger.cassandra import CassandraLedger
+
+        with ExitStack() as held:
+            content_filter = ContentFilter.keyed(settings.filter)
+            converter = converter or open_converter(settings.currency, kafka=servers.kafka, topic=servers.topics.rates)
+            intake = held.enter_context(closing(PaymentIntake(content_filter, converter, mapping=settings.mapping)))
+            scorer = held.enter_context(closing(ConnectedScorer(settings, servers)))
+            book = CassandraLedger(scorer.cassandra, ledger)
+            return cls(held, intake, scorer, book, CassandraCases(scorer.cassandra, book, ledger))
+
+    @property
+    def content_filter(self) -> ContentFilter:
+        return self.intake.content_filter
+
+    @property
+    def converter(self) -> Converter:
+        return self.intake.converter
+
+    def parse(self, records: Records) -> Parsed[Payment]:
+        return self.intake([records])
+
+    def score(self, payments: Sequence[Payment]) -> None:
+        """Adds the results to each payment's `fields`."""
+        self._scorer.score(payments)
+        if self.database and self.ledger:
+            self.ledger.record(payments)
+        if self.database and self.cases:
+            self.cases.join(payments, now())
+
+    def label(self, labels: Sequence[Label]) -> None:
+        """For an embedded engine. With real servers, labels go to their topic."""
+        labels = self._scorer.erased.labels(labels)
+        self.history.label(labels)
+        if self.predictor:
+            self.predictor.label(labels)
+        if self.ledger:
+            self.ledger.record_labels(labels)
+
+    def commit(self) -> None:
+        """Make what an embedded engine has learned last."""
+        if self.database and not self.database.temporary:
+            self.database.commit()
+
+    def close(self) -> None:
+        """Without a commit."""
+        self._held.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
