@@ -14,6 +14,7 @@ from fraudcore.records import Fields, Parsed
 from fraudcore.rules import RuleSettings
 from fraudcore.secrets.content_filter import FilterSettings
 from fraudcore.settings import Servers, Topics
+from fraudcore.webhooks import WebhookSettings
 from fraudcore.wire import WireSettings, shared_codec
 from transforms import metrics
 from transforms.batches import Shared, for_each_batch
@@ -34,9 +35,18 @@ class ParseResults(beam.PTransform):
 class RecordResults(beam.PTransform):
     """Takes what `ParseResults` gives, any number of times. Gives the alerts that other regions' payments raise."""
 
-    def __init__(self, servers: Servers, ledger: LedgerSettings, rules: RuleSettings, threshold: float) -> None:
+    def __init__(
+        self,
+        servers: Servers,
+        ledger: LedgerSettings,
+        rules: RuleSettings,
+        threshold: float,
+        webhooks: WebhookSettings = WebhookSettings(),
+        secrets: FilterSettings = FilterSettings(),
+        timezone: str | None = None,
+    ) -> None:
         super().__init__()
-        self._recorder = Shared(Recorder, servers, ledger, rules, threshold)
+        self._recorder = Shared(Recorder, servers, ledger, rules, threshold, webhooks, secrets, timezone)
 
     def expand(self, batches: beam.PCollection) -> beam.PCollection:
         return for_each_batch(batches, self._recorder, _record).ok

@@ -26,7 +26,7 @@ from fraudcore.ledger.queries import TIME_BYTES, Page, position
 from fraudcore.ledger.requests import read_keys
 from fraudcore.ledger.store import Ledger, LedgerSettings
 
-ABANDONED_MILLIS = 30_000
+ABANDONED_MILLIS = 15_000
 """A change that has not been followed up by then is anyone's to follow up."""
 _ID = re.compile(r"[0-9a-f]{32}")
 _UNFINISHED = "unfinished"

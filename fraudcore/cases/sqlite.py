@@ -10,6 +10,7 @@ from fraudcore.cases.queue import CaseQuery, place
 from fraudcore.cases.store import CaseStore, GiveLabels, Waiting
 from fraudcore.databases.sqlite import Database
 from fraudcore.ledger.queries import Page
+from fraudcore.ledger.sqlite_expiry import Expiry
 from fraudcore.ledger.store import Ledger, LedgerSettings
 from fraudcore.times import now
 
@@ -39,8 +40,8 @@ class SqliteCases(CaseStore):
     ) -> None:
         super().__init__(ledger)
         database.migrate("cases", _STEPS)
-        self._sql = database.connection
-        self._retention, self._clock = settings.file_retention, clock
+        self._sql, self._clock = database.connection, clock
+        self._expire = Expiry(self._sql, settings.file_retention, clock, ("cases", "case_marks"))
         self._expire()
 
     def get(self, id: str) -> Case | None:
@@ -88,7 +89,3 @@ class SqliteCases(CaseStore):
 
     def _read(self, select: str, *values: object) -> Iterator[Case]:
         return (orjson.loads(body) for (body,) in self._sql.execute(select, values).fetchall())
-
-    def _expire(self) -> None:
-        for table in ("cases", "case_marks") if self._retention else ():
-            self._sql.execute(f"DELETE FROM {table} WHERE written <= ?", (self._clock() - self._retention,))

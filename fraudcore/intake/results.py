@@ -1,6 +1,6 @@
 """The intakes of the jobs that come after scoring: for scored payments, alerts and labels."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Generic, NamedTuple, TypeVar
@@ -8,6 +8,8 @@ from typing import Generic, NamedTuple, TypeVar
 from fraudcore.intake.records import Intake
 from fraudcore.labels import Label, parse_label
 from fraudcore.ledger.alerts import parse_alert
+from fraudcore.ledger.erased import Erased
+from fraudcore.lists.messages import ListChange, parse_change
 from fraudcore.payments import Payment, parse_scored
 from fraudcore.records import Fields, Parsed, Records
 from fraudcore.secrets.content_filter import ContentFilter, FilterSettings
@@ -23,7 +25,7 @@ class Scored(NamedTuple):
     """Whether another region scored it."""
 
 
-Item = Scored | Label | Fields
+Item = Scored | Label | ListChange | Fields
 """The fields are an alert's."""
 
 
@@ -32,7 +34,7 @@ class ByTopic(Generic[T]):
     """An intake for each named topic, and one for all others."""
 
     named: Mapping[str, Intake[T]]
-    others: Intake[T]
+    others: Callable[[Records], Parsed[T]]
 
     def __call__(self, polled: Iterable[Records]) -> Parsed[T]:
         return Parsed.joined(self.named.get(records.source, self.others)(records) for records in polled)
@@ -48,14 +50,29 @@ def history_intake(secrets: FilterSettings, wire: WireSettings, topics: Topics) 
 
 
 def record_intake(secrets: FilterSettings, wire: WireSettings, topics: Topics, threshold: float) -> ByTopic[Item]:
-    """Alerts, labels and this region's scored payments from their topics, and other regions' from any other."""
+    """Alerts, labels and this region's scored payments from their topics; other regions' payments and list changes."""
     clean, decode = ContentFilter.keyed_if_set(secrets), codec(wire, "scored", topics.scored).decode
     named: dict[str, Intake[Item]] = {
         topics.scored: Intake(partial(_scored, threshold=threshold, mirrored=False), clean, decode),
         topics.alerts: Intake(_alert, clean, codec(wire, "alert", topics.alerts).decode),
         topics.labels: Intake(parse_label, clean),
     }
-    return ByTopic(named, Intake(partial(_scored, threshold=threshold, mirrored=True), clean, decode))
+    payments: Intake[Item] = Intake(partial(_scored, threshold=threshold, mirrored=True), clean, decode)
+
+    def mirrored(records: Records) -> Parsed[Item]:
+        return records.parsed(parse_change) if records.source.endswith(f".{topics.lists}") else payments(records)
+
+    return ByTopic(named, mirrored)
+
+
+def without_erased(intake: ByTopic[Item], erased: Erased) -> ByTopic[Item]:
+    """Gives only scored payments, and none that was erased."""
+
+    def kept(records: Records) -> Parsed[Item]:
+        scored = {id(item.payment): item for item in intake([records]).ok if isinstance(item, Scored)}
+        return Parsed([scored[id(payment)] for payment in erased.payments([x.payment for x in scored.values()])])
+
+    return ByTopic({}, kept)
 
 
 def _scored(fields: Fields, received: int, *, threshold: float, mirrored: bool) -> Scored:

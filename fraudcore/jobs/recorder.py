@@ -1,45 +1,105 @@
-"""What the record job does with a parsed batch: write it to the ledger and to Redis."""
+"""What the record job does with a parsed batch: write it to Redis, the ledger and the cases, and tell the webhook."""
 
+import logging
+import threading
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
+from datetime import tzinfo
 
 import orjson
 
+from fraudcore.cases.cassandra import CassandraCases
 from fraudcore.databases.cassandra import Cassandra
+from fraudcore.errors import FraudbeamError
 from fraudcore.intake.results import Item, Scored
 from fraudcore.labels import Label
 from fraudcore.ledger.alerts import fullest, parse_alert
 from fraudcore.ledger.cassandra import CassandraLedger
 from fraudcore.ledger.store import LedgerSettings
+from fraudcore.lists import Lists
+from fraudcore.lists.cassandra import CassandraLists
+from fraudcore.lists.keeper import write_entries
+from fraudcore.lists.messages import ListChange
 from fraudcore.payments import Payment
 from fraudcore.records import Fields
 from fraudcore.rules import RuleSettings, open_watcher
+from fraudcore.secrets.content_filter import ContentFilter, FilterSettings
 from fraudcore.settings import Servers
 from fraudcore.times import now
+from fraudcore.webhooks import WebhookSettings, alert_events, case_events, decision_events
+from fraudcore.webhooks.events import Event
+from fraudcore.webhooks.sender import Webhooks
+
+_log = logging.getLogger(__name__)
+_CATCH_UP_SECONDS = 5
 
 
 class Recorder:
-    def __init__(self, servers: Servers, ledger: LedgerSettings, rules: RuleSettings, threshold: float) -> None:
+    def __init__(
+        self,
+        servers: Servers,
+        ledger: LedgerSettings,
+        rules: RuleSettings,
+        threshold: float,
+        webhooks: WebhookSettings = WebhookSettings(),
+        secrets: FilterSettings = FilterSettings(),
+        timezone: tzinfo | str | None = None,
+    ) -> None:
         with ExitStack() as held:
-            self._watcher = open_watcher(rules, redis_url=servers.redis.url, threshold=threshold)
-            if self._watcher:
-                held.callback(self._watcher.close)
-            self._ledger = CassandraLedger(held.enter_context(closing(Cassandra(servers.cassandra))), ledger)
+            cassandra = held.enter_context(closing(Cassandra(servers.cassandra)))
+            self._ledger = CassandraLedger(cassandra, ledger)
+            self._cases = CassandraCases(cassandra, self._ledger, ledger)
+            self._list_store, self._watcher = CassandraLists(cassandra), None
+            if servers.redis.url and not rules.off:
+                lists = Lists(self._list_store, ContentFilter.keyed_if_set(secrets), follow=True)
+                held.callback(lists.close)
+                url = servers.redis.url
+                self._watcher = open_watcher(rules, redis_url=url, threshold=threshold, lists=lists, timezone=timezone)
+            self._webhooks = Webhooks.connected(webhooks, servers.kafka, servers.topics.webhooks)
+            for part in filter(None, (self._watcher, self._webhooks)):
+                held.callback(part.close)
+            self._sending, self._stop = threading.Lock(), threading.Event()
+            if self._webhooks:
+                self._cases.on_change = lambda cases: self._tell(case_events(cases, now()))
+                threading.Thread(target=self._catch_up, name="cases", daemon=True).start()
+                held.callback(self._stop.set)
             self.close = held.pop_all().close
 
     def record(self, batch: Sequence[Item]) -> list[Fields]:
         """Returns the alerts that other regions' payments raise here. Harmless to repeat, and returns them again."""
-        scored = [item for item in batch if isinstance(item, Scored)]
+        erased, scored = self._ledger.erased, [item for item in batch if isinstance(item, Scored)]
+        own = erased.payments([item.payment for item in scored if not item.mirrored])
+        mirrored = erased.payments([item.payment for item in scored if item.mirrored])
+        alerts = erased.alerts([item for item in batch if isinstance(item, dict)])
+        for change in (item for item in batch if isinstance(item, ListChange)):
+            write_entries(self._list_store, *change, now())
         raised: list[Fields] = []
         # Redis first: scores wait for what it learns, and nothing waits for the ledger.
         if self._watcher:
             # This region's scorer has judged its own payments, and has published their alerts.
-            self._watcher.observe(by_time(item.payment for item in scored if not item.mirrored))
-            raised = self._watcher.observe(by_time(item.payment for item in scored if item.mirrored))
-        self._ledger.record([item.payment for item in scored])
-        self._ledger.record_alerts([item for item in batch if isinstance(item, dict)])
+            self._watcher.observe(by_time(own))
+            raised = self._watcher.observe(by_time(mirrored))
+        self._ledger.record([*own, *mirrored])
+        self._ledger.record_alerts(alerts)
         self._ledger.record_labels([item for item in batch if isinstance(item, Label)])
+        # Each region reviews its own payments, or two analysts would judge each.
+        self._cases.join(own, now())
+        if self._webhooks:
+            self._tell(decision_events(own, now()) + alert_events(alerts, now()))
         return [orjson.loads(alert.body) for alert in fullest(parse_alert(fields, now()) for fields in raised)]
+
+    def _tell(self, events: Sequence[Event]) -> None:
+        with self._sending:
+            if self._webhooks:
+                self._webhooks.send(events)
+
+    def _catch_up(self) -> None:
+        """On a thread, since no further batch may come."""
+        while not self._stop.wait(_CATCH_UP_SECONDS):
+            try:
+                self._cases.catch_up(now())
+            except FraudbeamError as error:
+                _log.debug("cases can't be followed up now: %s", error)
 
 
 def by_time(payments: Iterable[Payment]) -> list[Payment]:

@@ -25,6 +25,7 @@ from fraudcore.ledger.queries import END_OF_TIME, TIME_BYTES, position
 
 CAPACITY = 4096
 _LINK_BYTES = TIME_BYTES + KEY_BYTES + 1  # one more than an entry, which tells them apart
+_ROW_BYTES = 10  # the server measures a row as 56 bytes, and `Writes` allows 48 for cells that it does not have
 _FULL_NODES_KEPT = 100_000
 _ROWS_PER_READ = 128
 _ENTRIES_PER_MARK = 256
@@ -72,12 +73,12 @@ class Lists:
                     continue
                 partition = _partition(node)
                 for row in rows:
-                    writes.add(self._insert, partition, (partition, row), _LINK_BYTES)
+                    writes.add(self._insert, partition, (partition, row), _ROW_BYTES)
                     if not row[-1]:
-                        writes.add(self._mark, _marks(node), (_marks(node), row), _LINK_BYTES)
+                        writes.add(self._mark, _marks(node), (_marks(node), row), _ROW_BYTES)
             for name, prefix in below.keys() - linked:
                 above = _partition((name, prefix[:-1]))
-                writes.add(self._link, above, (above, _link(prefix)), _LINK_BYTES)
+                writes.add(self._link, above, (above, _link(prefix)), _ROW_BYTES)
                 linking.append((name, prefix))
             level = below
         writes.send()

@@ -13,6 +13,7 @@ from fraudcore.ledger.erased_sqlite import SqliteErased
 from fraudcore.ledger.indexed import indexed_values, require_indexed
 from fraudcore.ledger.keys import digest
 from fraudcore.ledger.queries import AlertQuery, Page, PaymentQuery, Query, Recorded
+from fraudcore.ledger.sqlite_expiry import Expiry
 from fraudcore.ledger.sqlite_pages import read_page
 from fraudcore.ledger.sqlite_scan import read_labels, scan_file
 from fraudcore.ledger.sqlite_tables import STEPS
@@ -44,7 +45,8 @@ class SqliteLedger:
         database.migrate("ledger", STEPS)
         self.audit, self.erased = SqliteAudit(database), SqliteErased(database)
         self._database, self._sql = database, database.connection
-        self._retention, self._clock = settings.file_retention, clock
+        self._clock, tables = clock, ("ledger_alerts", "ledger_labels")
+        self._expire = Expiry(self._sql, settings.file_retention, clock, tables, self._remove_written_by)
         self._indexed: list[str] = orjson.loads(database.get("ledger.index") or "[]")
         if not {*settings.index} <= {*self._indexed}:
             self._indexed = sorted({*self._indexed, *settings.index})
@@ -162,15 +164,12 @@ class SqliteLedger:
         self._sql.execute(f"DELETE FROM ledger_terms WHERE seq IN (SELECT seq {chosen})", {"value": value})
         self._sql.execute(f"DELETE {chosen}", {"value": value})
 
-    def _expire(self) -> None:
-        if self._retention:
-            before = self._clock() - self._retention
-            # `seq` grows with the time of writing, so this passes over only what has expired.
-            first = "SELECT seq FROM ledger_payments WHERE written > ? ORDER BY seq LIMIT 1"
-            (kept,) = self._sql.execute(first, (before,)).fetchone() or (2**62,)
+    def _remove_written_by(self, time: int) -> None:
+        # `seq` grows with the time of writing, so this passes over only what has expired.
+        first = "SELECT seq FROM ledger_payments WHERE written > ? ORDER BY seq LIMIT 1"
+        (kept,) = self._sql.execute(first, (time,)).fetchone() or (2**62,)
+        if self._sql.execute("SELECT 1 FROM ledger_payments WHERE seq < ?", (kept,)).fetchone():
             self._remove("seq < :value", kept)
-            for table in ("ledger_alerts", "ledger_labels"):
-                self._sql.execute(f"DELETE FROM {table} WHERE written <= ?", (before,))
 
     def _tallies(self, grain: int, start: int, end: int) -> Iterator[tuple[int, Tally]]:
         # A row for each second would cost a sparse file as much as its payments do. Days are summed from hours.

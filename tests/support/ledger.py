@@ -14,6 +14,10 @@ def scored(id, seconds=0, account="alice", **fields):
     return parse_scored({"id": id, "srcAccount": account, "time": at(seconds), **usual, **fields}, START)
 
 
+def flagged(id, amount, account="alice", **fields):
+    return scored(id, 0, account, amount=amount, flagged=True, **fields)
+
+
 def alert(id, seconds=0, listed=1, rule="payment-burst", account="alice", **fields):
     known = {"id": id, "rule": rule, "key": account, "srcAccount": account}
     return {**known, "payments": list(range(listed)), "time": at(seconds), **fields}

@@ -1,42 +1,24 @@
 """What only the Cassandra ledger has to get right: failures half way, partition sizes, requests and expiry."""
 
 # ruff: noqa: F401 (fixtures are imported by name)
-import copy
 import itertools
 import random
 from collections import Counter
+from contextlib import suppress
 
 import pytest
 
+from fraudcore.databases.writes import Writes
 from fraudcore.errors import Unavailable
 from fraudcore.labels import Label
 from fraudcore.ledger import cassandra_pages, listings
 from fraudcore.ledger.cassandra import CassandraLedger
-from fraudcore.ledger.store import AlertQuery, LedgerSettings, PaymentQuery
+from fraudcore.ledger.keys import digest
+from fraudcore.ledger.store import AlertQuery, LedgerSettings, PaymentQuery, position
 from tests.support.ledger import START, alert, counted, ids, scored
-from tests.support.ledger_stores import empty_session, ledger_session
+from tests.support.ledger_stores import Watched, empty_session, ledger_session
 
 pytestmark = pytest.mark.servers
-
-
-class Watched:
-    """A ledger whose requests are counted, and of which one can be made to fail, before or after it is applied."""
-
-    def __init__(self, session):
-        self.requests, self.fail_at, self.applied = 0, None, False
-        self._send = session.execute_all
-        watched = copy.copy(session)
-        watched.execute_all = lambda requests: [self._one(request) for request in requests]
-        self.ledger = CassandraLedger(watched, LedgerSettings())
-        self.requests = 0
-
-    def _one(self, request):
-        self.requests += 1
-        failing = self.requests == self.fail_at
-        rows = None if failing and not self.applied else self._send([request])[0]
-        if failing:
-            raise Unavailable("timed out")
-        return rows
 
 
 @pytest.mark.parametrize("applied", [False, True], ids=["lost", "applied"])
@@ -82,6 +64,11 @@ def test_a_hot_account_spills_into_bounded_partitions_and_reads_back_in_order(em
     for number, first in enumerate(range(0, len(payments), 750)):
         writers[number % 2].record(payments[first : first + 750])
 
+    scanned = [item.payment["id"] for batch in writers[0].scan() for item in batch]
+    assert (sorted(scanned), [round(times[n], 3) for n in scanned]) == (
+        list(range(4500)),
+        sorted(round(x, 3) for x in times),
+    )
     sizes = Counter(node for (node,) in empty_session.execute("SELECT node FROM test_ledger.LedgerLists"))
     assert max(sizes.values()) < 1000
     time_of = {payment.fields["id"]: payment.time for payment in payments}
@@ -89,6 +76,34 @@ def test_a_hot_account_spills_into_bounded_partitions_and_reads_back_in_order(em
         found = ids(writers[0].payments, PaymentQuery(account="alice", start=start, end=end, limit=333))
         assert sorted(found) == sorted(n for n, time in time_of.items() if start <= time < end)
         assert [time_of[n] for n in found] == sorted((time_of[n] for n in found), reverse=True)
+
+
+def test_a_list_splits_though_its_entries_expire_as_fast_as_they_come(empty_session, monkeypatch):
+    monkeypatch.setattr(listings, "CAPACITY", 1000)
+    root, taken = digest("hot"), 0
+    for turn in range(30):
+        places = [position(START + turn, bytes.fromhex(digest(f"{turn} {n}"))) for n in range(200)]
+        listings.Lists(empty_session, 3600).send({"hot": places}, Writes(empty_session))
+        rows = empty_session.execute(f"SELECT position FROM test_ledger.LedgerLists WHERE node = '{root}'")
+        taken += len({row for (row,) in rows} & set(places))
+        empty_session.execute(f"DELETE FROM test_ledger.LedgerLists WHERE node = '{root}'")  # as if all had expired
+    assert 0 < taken < 3000
+
+
+def test_an_outcome_outlives_a_failure_at_any_request(empty_session):
+    ledger = CassandraLedger(empty_session, LedgerSettings())
+    for step in itertools.count(1):
+        watched = Watched(empty_session)
+        watched.fail_at, watched.applied = step, step % 2
+        with suppress(Unavailable):
+            for status in ("accepted", "rejected"):
+                watched.ledger.record([scored(step, step, status=status)])
+        for status in ("rejected", "accepted"):
+            ledger.record([scored(step, step, status=status)])
+        assert ids(ledger.payments, PaymentQuery(accepted=False)) == list(range(step, 0, -1))
+        assert counted(ledger) == (step, 0)
+        if watched.requests < step:
+            break
 
 
 def test_requests_are_few_for_writes_and_for_old_payments(empty_session):

@@ -19,7 +19,7 @@ from fraudcore.records import Records
 from fraudcore.times import now
 from tests.support.jobs import CASES
 from tests.support.ledger import START, alert, at, counted, everything, ids, scored
-from tests.support.ledger_stores import empty_session, ledger, ledger_session
+from tests.support.ledger_stores import empty_session, ledger, ledger_session, open_stores
 
 YEAR = 365 * 86_400
 

@@ -1,0 +1,66 @@
+"""Erasing an account from both ledgers, their cases and their audit logs."""
+
+# ruff: noqa: F401 (fixtures are imported by name)
+import orjson
+
+from fraudcore.cases.store import CaseQuery
+from fraudcore.labels import Label
+from fraudcore.ledger.audit import Act, AuditQuery
+from fraudcore.ledger.store import AlertQuery, PaymentQuery
+from tests.support.ledger import START, alert, at, everything, flagged, ids, scored
+from tests.support.ledger_stores import empty_session, ledger_session, open_stores
+
+ERASED_AT = START + 100_000
+
+
+def test_nothing_comes_back_but_what_the_account_does_later_is_kept(open_stores):
+    ledger, cases = open_stores(index=("device",))
+
+    def deliver(label_time):
+        fan_in = {"rule": "fan-in", "account": "bob", "accounts": ["alice", "bob"], "key": "mule"}
+        payments = [
+            flagged(0, 5, device="d", cardHash="c", alerts=[alert("own")]),
+            flagged(0, 6),
+            scored("ahead", 500, flagged=True),
+            scored(1, 1, "bob", device="d", alerts=[alert("shared", 1, 2, **fan_in)]),
+            scored(
+                2,
+                2,
+                "bob",
+                shadowAlerts=[alert("tried", 2, 3, **fan_in | {"accounts": ["alice", "bob", "bob"]}, shadow=True)],
+            ),
+        ]
+        ledger.record(payments)
+        cases.join(payments, START)
+        ledger.record_alerts([alert("own", listed=2), alert("shared", 1, 2, **fan_in)])
+        ledger.record_labels([Label("alice", "0", True, label_time), Label("alice", "early", True, START)])
+
+    def stored():
+        reads = (ledger.payments, PaymentQuery()), (cases.queue, CaseQuery()), (ledger.audit.entries, AuditQuery())
+        alerts = [(ledger.alerts, AlertQuery(shadow=shadow)) for shadow in (True, False)]
+        return orjson.dumps([everything(*read) for read in (*reads, *alerts)])
+
+    deliver(START)
+    ledger.audit.add([Act("label", "ann", START, "alice", {"id": "0"}), Act("label", "ann", START + 1, "bob")])
+    ledger.erased.add("alice", ERASED_AT, ["1:0alice", "5:aheadalice"])
+    for store in (cases, ledger.audit, ledger):
+        store.erase("alice")
+    for _ in range(2):
+        assert b"alice" not in stored()
+        assert ledger.labels(["1:0alice", "5:earlyalice"]) == {}
+        assert ids(ledger.payments, PaymentQuery()) == [2, 1]
+        assert ids(ledger.payments, PaymentQuery(field=("device", "d"))) == [1]
+        assert [x["accounts"] for x in ledger.alerts(AlertQuery()).items] == [["(erased)", "bob"]]
+        ledger, cases = open_stores()
+        deliver(ERASED_AT + 1)
+    assert ledger.audit.entries(AuditQuery()).items == [
+        {"time": at(0.001), "by": "ann", "action": "label", "subject": "bob", "detail": {}},
+        {"time": at(0), "by": "ann", "action": "label", "subject": None, "detail": {"erased": True}},
+    ]
+    assert ledger.audit.entries(AuditQuery(subject="alice")).items == []
+
+    later = [scored("new", 101, flagged=True), scored("in flight", 100, flagged=True)]
+    ledger.record(later)
+    cases.join(later, START)
+    assert ids(ledger.payments, PaymentQuery(account="alice")) == ["new"]
+    assert [len(case["payments"]) for case in cases.queue(CaseQuery(account="alice")).items] == [1]
