@@ -4,18 +4,19 @@ from collections.abc import Sequence
 from hashlib import blake2b
 from operator import itemgetter
 
+from fraudcore.lists import BLOCKED
 from fraudcore.payments import Payment
 from fraudcore.recent.store import ID, PAYMENT, Burst, Entry, account_of
 from fraudcore.records import Fields
+from fraudcore.rules.fields import ACCOUNT
 from fraudcore.rules.rule import PlainRule, Rule
 from fraudcore.scoring.decision import decided
 from fraudcore.times import format_time
 
-BLOCKED = "blocked"
-
 
 def window_alert(rule: Rule, payment: Payment, key: str, burst: Burst, entries: Sequence[Entry]) -> Fields:
-    ids, accounts = [entry[ID] for entry in entries], [account_of(entry[PAYMENT]) for entry in entries]
+    ids = [entry[ID] for entry in entries]
+    accounts = [key] * len(ids) if rule.key == ACCOUNT else [account_of(entry[PAYMENT]) for entry in entries]
     return _alert(rule, payment, burst.id, key, burst.time, ids, accounts)
 
 

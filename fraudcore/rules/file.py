@@ -33,6 +33,8 @@ def parse_rules(text: str, settings: RuleSettings) -> tuple[PlainRule, ...]:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"not valid TOML: {error}") from None
+    except RecursionError:
+        raise ValueError("not valid TOML: it is nested too deep") from None
     for name in document:
         if name != "rule":
             raise ValueError(f'"{name}" is outside any rule; start each rule with a line [[rule]]')

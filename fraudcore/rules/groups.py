@@ -60,7 +60,7 @@ def _group(field: str, rules: list[Rule], kept: int, context: Context) -> Group:
     fewest, near, far = zip(*[rule.reach(kept) for rule in rules] or [NEVER], strict=True)
     counted = {rule.measure.field: reader(rule.measure.field) for rule in rules if isinstance(rule.measure, Distinct)}
     marks = {rule.mark: build(rule.where.tree, context) for rule in rules if rule.where}
-    sizes = [rule.window.size for rule in rules] or [float("inf")]
+    sizes: list[float] = [rule.window.size for rule in rules] or [float("inf")]
     return Group(
         key_prefix(field),
         reader(field),

@@ -24,7 +24,8 @@ class Notices:
         self._rules, self._lists, self._windows, self._model = rules, lists, windows, model
         # The built-in rules are there for whoever has cards.
         fields = set() if rules is DEFAULT_RULES else {name for rule in rules for name in rule.names} - FACTS
-        self._unseen = {name: finder(name) for name in sorted(fields)}
+        keys = {rule.key for rule in rules if isinstance(rule, Rule)}
+        self._unseen = {name: reader(name) if name in keys else finder(name) for name in sorted(fields)}
         self._names: frozenset[str] = frozenset()
         self._count = 0
         self._finest = {rule.name: step for rule in rules if (step := _finest(rule, windows))}
@@ -70,7 +71,7 @@ class Notices:
             nearest = _nearest(name, offered - {name, written.get(name, name)})
             if nearest or not sure or self._count >= _PATIENCE:
                 users = _named([rule.name for rule in self._rules if name in rule.names])
-                yield f'{users}: no payment so far has the field "{written.get(name, name)}"{nearest}'
+                yield f'{users}: no payment so far has a value for "{written.get(name, name)}"{nearest}'
 
     def _missing_lists(self) -> Iterator[str]:
         known = set(self._lists.names if self._lists else ())

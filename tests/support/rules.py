@@ -12,6 +12,7 @@ from fraudcore.payments import parse_payment, parse_scored
 from fraudcore.recent.redis import RedisRecent
 from fraudcore.recent.sqlite import SqliteRecent
 from fraudcore.rules import RuleSettings
+from fraudcore.rules.conditions.names import Context
 from fraudcore.rules.in_force import RulesInForce
 from fraudcore.rules.watcher import RuleWatcher
 from fraudcore.scoring.scorer import Scorer
@@ -108,12 +109,12 @@ class Stores:
         database = self._opened["plain"] = Database()
         return SqliteRecent(database, kept, RuleSettings.idle)
 
-    def worker(self, rules=None, *, kept=100, store=None, predictor=None):
+    def worker(self, rules=None, *, kept=100, store=None, predictor=None, context=Context()):
         """`rules` is the text of a rules file."""
         path = self._folder / "rules.toml"
         path.write_text(rules or "")
         source = RulesInForce(RuleSettings(rules and str(path), kept))
-        watcher = RuleWatcher(source, store or self.store(kept), ScoreSettings.threshold, clock=lambda: 0.0)
+        watcher = RuleWatcher(source, store or self.store(kept), ScoreSettings.threshold, lambda: 0.0, context)
         source.rules(0.0)
         return Worker(watcher, predictor)
 
@@ -133,3 +134,12 @@ def open_stores(request, folder):
 def rule(name="r", key="account", window="tumbling", size="60s", **settings):
     settings = {"name": name, "key": key, "window": window, "gap" if window == "session" else "size": size, **settings}
     return "[[rule]]\n" + "".join(f"{setting} = {value!r}\n" for setting, value in settings.items())
+
+
+def when(name, condition, action="review", shadow=False):
+    """A rule with no window."""
+    return f'[[rule]]\nname = "{name}"\nwhen = "{condition}"\naction = "{action}"\nshadow = {str(shadow).lower()}\n'
+
+
+def decisions(scored):
+    return [(fields["decision"], *fields["decidedBy"]) for fields in scored]

@@ -51,9 +51,9 @@ def value_reader(name: str, zone: tzinfo) -> Callable[[Payment], Value]:
 
 
 def _card(payment: Payment) -> Value:
-    """A token as it came, and a number as its hash."""
+    """As the filter left it, which for a number is its last four digits."""
     shown = payment.fields.get("card")
-    return plain(shown) if payment.card and type(shown) in (str, int) and MASK not in str(shown) else payment.card
+    return plain(shown) if payment.card and type(shown) in (str, int) else payment.card
 
 
 @lru_cache(1 << 12)

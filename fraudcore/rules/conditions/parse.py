@@ -6,6 +6,8 @@ import warnings
 from dataclasses import dataclass, field
 from typing import NoReturn
 
+from fraudcore.errors import BadRecord
+from fraudcore.lists import list_name
 from fraudcore.rules.conditions.names import AFTER_SCORING, FACTS
 from fraudcore.rules.conditions.values import ARITHMETIC, is_number, plain
 from fraudcore.rules.fields import VERDICT_FIELDS, field_path
@@ -13,6 +15,7 @@ from fraudcore.secrets.card_numbers import is_card_number
 
 MAX_LENGTH = 4000
 MAX_DEPTH = 24
+MAX_NUMBER = 1e60
 
 _WORDS = {"true": True, "false": False}
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
@@ -54,8 +57,8 @@ class Condition:
         return _SPACING.sub(lambda match: f"'{match[0][1:-1]}'" if match[0].strip() else "", self.text)
 
 
+@dataclass
 class ListName(ast.expr):
-    _fields = ("name",)
     name: str
 
 
@@ -65,7 +68,7 @@ def parse_condition(text: str, *, before_scoring: bool = False) -> Condition:
     ['cardHash', 'device.id']
     >>> parse_condition("amount > 5 && hour < 5")
     Traceback (most recent call last):
-    ValueError: at character 13: invalid syntax; write and for &&
+    ValueError: at character 12: invalid syntax; write and for &&
     """
     if not text.strip():
         raise ValueError('is empty; for example, "amountBase > 1000"')
@@ -79,21 +82,28 @@ def parse_condition(text: str, *, before_scoring: bool = False) -> Condition:
 
 
 def _parse(text: str) -> ast.expr:
-    bare = _QUOTED.sub("", text)
     try:
         with warnings.catch_warnings(action="ignore"):
             # In brackets, it may run over several lines.
             tree = ast.parse(f"(\n{text}\n)", mode="eval").body
     except SyntaxError as error:
-        fix = next((fix for habit, fix in _HABITS.items() if re.search(habit, bare)), None)
-        fix = fix or "write it like amountBase > 1000 and category in ['a', 'b'], and an odd name as field('Shop name')"
-        cause = re.split(r"\. | \(detected| on line|;", error.msg)[0]
-        raise ValueError(f"{_place(text, error.lineno or 0, (error.offset or 1) - 1)}: {cause}; {fix}") from None
+        raise ValueError(_syntax_fault(text, error)) from None
     except (RecursionError, MemoryError):
         raise ValueError(f"is nested more than {MAX_DEPTH} deep; split it into two rules") from None
     except ValueError:
         raise ValueError("holds a character that is not text") from None
     return tree
+
+
+def _syntax_fault(text: str, error: SyntaxError) -> str:
+    cause = re.split(r"\. | \(detected| on line|;", error.msg)[0]
+    bare = _QUOTED.sub(lambda quoted: re.sub(".", " ", quoted[0]), text)
+    for habit, fix in _HABITS.items():
+        if found := re.search(habit, bare):
+            before = bare[: found.start()].split("\n")
+            return f"{_place(text, len(before) + 1, len(before[-1]))}: {cause}; {fix}"
+    fix = "write it like amountBase > 1000 and category in ['a', 'b'], and an odd name as field('Shop name')"
+    return f"{_place(text, error.lineno or 0, (error.offset or 1) - 1)}: {cause}; {fix}"
 
 
 def _place(text: str, line: int, column: int) -> str:
@@ -123,11 +133,13 @@ class _Checker:
         match node:
             case ast.Constant(None) | ast.Name("null"):
                 self._refuse(node, "can't be compared; write has(name) or not has(name)")
+            case ast.Constant(int() | float() as number) if not number < MAX_NUMBER:
+                self._refuse(node, "is too large a number")
             case ast.Constant(str() | int() | float()):
                 return node
             case ast.Name(word) if word in _WORDS:
                 return ast.Constant(_WORDS[word])
-            case ast.UnaryOp(ast.USub() | ast.UAdd(), ast.Constant(int() | float() as number)):
+            case ast.UnaryOp(ast.USub() | ast.UAdd(), ast.Constant(int() | float() as number)) if number < MAX_NUMBER:
                 return ast.Constant(-number if isinstance(node.op, ast.USub) else number)
             case ast.UnaryOp(ast.USub(), operand):
                 return ast.BinOp(ast.Constant(0), ast.Sub(), self._number(operand, depth))
@@ -177,7 +189,10 @@ class _Checker:
                         self._refuse(item, "is in a list, which holds only numbers and 'text' in quotes")
                 return ast.List(checked)
             case ast.Attribute(ast.Name("lists"), name) | ast.Subscript(ast.Name("lists"), ast.Constant(str(name))):
-                self.lists.add(name)
+                try:
+                    self.lists.add(list_name(name))
+                except BadRecord as error:
+                    self._refuse(node, f"can't exist: {error}")
                 return ListName(name)
             case ast.BinOp():
                 self._refuse(node, "is no list; write a name with a dash as lists['high-risk']")
@@ -186,7 +201,7 @@ class _Checker:
         return self._name(node)
 
     def _name(self, node: ast.expr, written: str | None = None) -> ast.Name:
-        if (written := written or _path(node)) is None:
+        if (written := written or _path(node)) is None or not written.isprintable():
             self._refuse(node, "is not allowed; " + _ADVICE.get(type(node), "use fields, comparisons, and, or and not"))
         first = written.partition(".")[0]
         if first == "lists" and not isinstance(node, ast.Call):

@@ -1,5 +1,6 @@
 """The rules file: its errors, and edits while running."""
 
+import itertools
 import re
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from fraudcore.rules.file import parse_rules
 from fraudcore.rules.in_force import RulesInForce
 from fraudcore.rules.rule import DEFAULT_RULES
 from fraudcore.rules.watcher import RuleWatcher
-from tests.support.rules import Worker, alerted, pay, rule, series
+from tests.support.rules import Worker, alerted, pay, rule, series, when
 
 
 @pytest.mark.parametrize(
@@ -40,6 +41,13 @@ from tests.support.rules import Worker, alerted, pay, rule, series
         (rule(measure="distinct", at_least=2), "field is missing"),
         (rule(key="a..b", at_least=2), 'key "a..b"'),
         (rule(key="score", at_least=2), "is a result of scoring"),
+        ("[[rule]]\nname = 'r'", "give it a condition"),
+        ("[[rule]]\nname = 'r'\nwhere = 'a'", "for a rule with no window, write when"),
+        (when("r", "a && b"), "rule 1 (r): when at character 3: invalid syntax; write and for &&"),
+        (when("r", "a", "block"), 'action "block": use one of allow, decline, review'),
+        (rule(at_least=2, shadow="yes"), "shadow must be true or false"),
+        (rule(at_least=2, where="score > 0.5"), "where at character 1: score is not known before scoring; move it"),
+        ("rule = " + "[" * 2000, "it is nested too deep"),
         ("\udce9", "byte 1 is not UTF-8"),
         (None, "the rules can't be read: No such file or directory"),
     ],
@@ -57,6 +65,33 @@ def test_the_manuals_examples_are_valid_and_the_first_is_what_is_built_in():
     examples = [parse_rules(text, RuleSettings()) for text in re.findall(r"```toml\n(.*?)```", page, re.DOTALL)]
     assert examples[0] == DEFAULT_RULES
     assert all(examples)
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-be", "utf-8-sig"])
+def test_a_file_saved_by_notepad_is_read(tmp_path, encoding):
+    text = "\ufeff" * (encoding == "utf-16-be") + when("r", "city == 'Köln'").replace("\n", "\r\n")
+    (tmp_path / "rules").write_bytes(text.encode(encoding))
+    assert RulesInForce(RuleSettings(str(tmp_path / "rules"))).rules(0)[0].when.text == "city == 'Köln'"
+
+
+def test_what_is_in_force_has_its_text_its_version_and_the_last_failed_edit(tmp_path):
+    path, clock = tmp_path / "rules.toml", itertools.count()
+    text = when("big", "amount > 5", "decline") + rule("busy", at_least=2, where='a == "b"')
+    path.write_text(text)
+    watcher = RuleWatcher(RulesInForce(RuleSettings(str(path))), None, 0.8, lambda: next(clock))
+    first = watcher.in_force()
+    assert [(item["name"], item["action"], item.get("line")) for item in first["items"]] == [
+        ("big", "decline", None),
+        ("busy", "review", "at least 2 payments"),
+    ]
+    path.write_text("# the same, as it is shown\n" + "".join(item["text"] for item in first["items"]))
+    assert (watcher.in_force(), first["error"], watcher.broken) == (first, None, False)
+    path.write_text(text.replace(">", "=>"))
+    broken = watcher.in_force()
+    assert (broken["items"], broken["version"], watcher.broken) == (first["items"], first["version"], True)
+    assert broken["error"].startswith("rule 1 (big): when at character 8")
+    path.write_text(text.replace("5", "6"))
+    assert (watcher.in_force()["version"] != first["version"], watcher.broken) == (True, False)
 
 
 def test_there_is_no_watcher_with_no_rules_or_no_store():

@@ -48,6 +48,51 @@ def two_rules(window, measure):
     return "".join(rule(key, key, window, f"{SIZE}s", **measure) for key in ("card", "account"))
 
 
+WHERES = {
+    "status == 'rejected'": lambda record: record["status"] == "rejected",
+    "status != 'rejected'": lambda record: record["status"] != "rejected",
+    "status == 'rejected' or amount > 2": lambda record: record["status"] == "rejected" or record["amount"] > 2,
+    "dstAccount in ['w', 'x', 'y']": lambda record: record["dstAccount"] != "z",
+}
+wheres = st.sampled_from(sorted(WHERES))
+
+
+@st.composite
+def outcomes(draw):
+    """Deliveries with a status each, and many of them again with another."""
+    records = draw(deliveries())
+    records += draw(st.lists(st.sampled_from(records), min_size=5, max_size=25))
+    statuses = st.sampled_from(["accepted", "rejected"])
+    return [record | {"status": draw(statuses)} for record in draw(st.permutations(records))]
+
+
+@quick
+@given(windows, measures, wheres, st.booleans(), outcomes(), batch_sizes)
+def test_where_counts_what_a_brute_force_count_does(stores, window, measure, where, gated, records, sizes):
+    gate = {"when": "amount != 1"} if gated else {}
+    scored = stores.worker(rule("r", "card", window, f"{SIZE}s", where=where, **gate, **measure)).score(records, sizes)
+    held, expected = {}, {}
+    for record, fields in zip(records, scored, strict=True):
+        first = held.setdefault(record["id"], dict(record))
+        if record["id"] not in expected:
+            counted = [each for each in held.values() if each["cardHash"] == first["cardHash"] and WHERES[where](each)]
+            found = [] if gated and record["amount"] == 1 else windows_holding(window, counted, record)
+            expected[record["id"]] = sorted({other["id"] for each in found if over(measure, each) for other in each})
+        elif record["status"] == "rejected" and record["amount"] == first["amount"]:
+            first["status"] = "rejected"
+        listed = sorted(id for alert in fields["alerts"] for id in alert["payments"])
+        # One with another amount is judged afresh, and may gain an alert.
+        assert listed == expected[record["id"]] or (record["amount"] != first["amount"] and not expected[record["id"]])
+
+
+@quick
+@given(windows, measures, wheres, outcomes(), batch_sizes, st.integers(3, 8))
+def test_batch_size_and_store_change_nothing_for_where(stores, window, measure, where, records, sizes, kept):
+    rules = two_rules(window, measure | {"where": where, "action": "decline"}) + rule("all", at_least=3)
+    expected = answers(stores.worker(rules, kept=kept, store=stores.plain_store(kept)).score(records, [1]))
+    assert answers(stores.worker(rules, kept=kept).score(records, sizes)) == expected
+
+
 @quick
 @given(windows, measures, deliveries(), batch_sizes)
 def test_each_payment_gets_the_windows_that_a_brute_force_count_finds(stores, window, measure, records, sizes):
