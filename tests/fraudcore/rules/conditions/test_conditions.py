@@ -93,7 +93,7 @@ def test_a_date_alone_has_a_weekday_and_no_hour():
         (" ", "is empty"),
         ("status = 'rejected'", "at character 8: invalid syntax; write == to compare"),
         ("a > 1 AND b", "in lower case"),
-        ("a > 1 and\n b || c", "at character 5 of line 2: invalid syntax; write or for ||"),
+        ("a > 1 and\n b || c", "at character 4 of line 2: invalid syntax; write or for ||"),
         ("a >", "at its end"),
         ("a == 'b", "a quote is not closed"),
         ("amount > 1,000", "write a number as 1000.50"),
