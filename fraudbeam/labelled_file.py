@@ -4,6 +4,7 @@ import argparse
 import os
 import sys
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from tqdm import tqdm
 
@@ -25,8 +26,11 @@ def read_file(args: argparse.Namespace, task: str, warnings: list[str] | None = 
     What the reader had to assume is in `warnings` when the first batch comes, or else is logged.
     """
     collect_rarely()
-    paths, reading = getattr(args, "files", None) or [args.file], flags.load(FileSettings, args)
-    mapper = Mapper(flags.load(MappingSettings, args), flags.load(CurrencySettings, args).base)
+    paths, base = getattr(args, "files", None) or [args.file], flags.load(CurrencySettings, args).base
+    command = "train -o model.json" if task == "train" else task
+    reading = replace(flags.load(FileSettings, args), command=command, base_currency=base)
+    reading = replace(reading, only_payments=task != "backfill")
+    mapper = Mapper(flags.load(MappingSettings, args), base)
     sizes = [0 if path == "-" else os.stat(path).st_size for path in paths]
     size, count = sum(sizes) if all(sizes) else None, 0
 

@@ -2,7 +2,9 @@
 
 import heapq
 from collections import Counter
+from collections.abc import Sequence
 
+from fraudcore.intake.checks import Checks
 from fraudcore.payments import Payment
 from fraudcore.records import DeadLetter, Parsed
 from fraudcore.scoring.explain import explain
@@ -13,7 +15,8 @@ _SHOWN = 5
 class Summary:
     def __init__(self) -> None:
         self.scored = self.flagged = self.refused = 0
-        self._negative = self._timeless = 0
+        self._checks = Checks()
+        self._declined = 0
         self._riskiest: list[Payment] = []
         self._letters: list[DeadLetter] = []
         self._first_alerted: dict[str, Payment] = {}
@@ -24,8 +27,8 @@ class Summary:
         self.scored += len(result.ok)
         self.flagged += len(flagged)
         self.refused += len(result.refused)
-        self._negative += len([payment for payment in result.ok if payment.amount < 0])
-        self._timeless += len([payment for payment in result.ok if payment.time == payment.received])
+        self._checks.add(result.ok)
+        self._declined += sum(payment.decision == "decline" for payment in flagged)
         self._letters += result.refused[: _SHOWN - len(self._letters)]
         self._riskiest = heapq.nlargest(_SHOWN, self._riskiest + flagged, key=_risk)
         for payment in flagged:
@@ -33,13 +36,18 @@ class Summary:
                 self._alerted[alert["rule"]] += 1
                 self._first_alerted.setdefault(alert["rule"], payment)
 
-    def text(self, seconds: float, letters_file: str | None = None) -> str:
+    def text(self, seconds: float, letters_file: str | None = None, warnings: Sequence[str] = ()) -> str:
+        """`warnings` come after those about the file."""
         read = self.scored + self.refused
         share = f" ({self.flagged / self.scored:.2%})" if self.scored else ""
         lines = [
             f"{read:,} read, {self.flagged:,} flagged{share}, {self.refused:,} refused"
             f" in {seconds:.1f} s ({read / max(seconds, 1e-9):,.0f} a second)"
         ]
+        if self.scored:
+            approved, reviewed = self.scored - self.flagged, self.flagged - self._declined
+            lines.append(f"Decisions: {approved:,} approve, {reviewed:,} review, {self._declined:,} decline")
+        lines += filter(None, (self._checks.dropped(), self._checks.unseen()))
         if self._riskiest:
             lines += ["", "Riskiest:", *(line for payment in self._riskiest for line in _shown(payment))]
         for rule, payment in self._first_alerted.items():
@@ -49,11 +57,8 @@ class Summary:
         if self.refused > _SHOWN:
             where = f"all are in {letters_file}" if letters_file else "--dead-letters FILE keeps them all"
             lines.append(f"  and {self.refused - _SHOWN:,} more; {where}")
-        if self._negative * 2 > self.scored:
-            lines += ["", "Warning: most amounts are negative, so they count as refunds, which are not learned."]
-            lines.append("If this file writes spending as negative, flip the signs first.")
-        if self._timeless:
-            lines += ["", f"Warning: {self._timeless:,} had no readable time, so rules see them as made just now."]
+        for warning in (*self._checks.warnings(), *warnings):
+            lines += ["", f"Warning: {warning}"]
         return "\n".join(map(_printable, lines))
 
 
@@ -64,8 +69,9 @@ def _risk(payment: Payment) -> tuple[float, float]:
 def _shown(payment: Payment) -> list[str]:
     fields = payment.fields
     amount = f"{fields['amount']:,.2f} {fields.get('currency') or ''}".rstrip()
+    payee = f" to {payment.dst}" if payment.dst else ""
     return [
-        f"  score {payment.score:.2f}  id {fields['id']}: {amount} from {payment.src} to {payment.dst}",
+        f"  score {payment.score:.2f}  id {fields['id']}: {amount} from {payment.src}{payee}",
         f"              {explain(fields)}",
     ]
 

@@ -32,6 +32,8 @@ class Records:
     """When such a record was read says nothing about when the payment was made."""
     files: list[str] | None = None
     """Each record's file, where sorting has mixed several."""
+    columns: tuple[tuple[str, str], ...] = ()
+    """The `--column` flags that a file's reader has already applied."""
 
     @classmethod
     def numbered(cls, source: str, values: Iterable[Value], received: int) -> "Records":

@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import BinaryIO
 
 import orjson
@@ -17,8 +17,9 @@ from fraudcore import flags
 from fraudcore.engine import Engine, EngineSettings
 from fraudcore.entry import SOME_REFUSED
 from fraudcore.errors import UsageError
-from fraudcore.files import FileSettings
+from fraudcore.files import FILES_HELP, FileSettings
 from fraudcore.intake.read_ahead import FileIntake
+from fraudcore.intake.sorting import SortSettings
 from fraudcore.messages import encode_dead_letter
 from fraudcore.payments import Payment
 from fraudcore.records import Parsed
@@ -35,18 +36,22 @@ class ReplaySettings:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="JSON Lines, JSON, CSV or TSV; - is standard input")
-    parser.add_argument("-o", "--output", metavar="FILE", help="write JSON Lines here, not to standard output")
+    parser.add_argument("files", nargs="+", metavar="FILE", help=FILES_HELP)
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="write here: JSON Lines, or by name .csv, .tsv or .parquet"
+    )
     parser.add_argument("--db", metavar="FILE", help="keep history in this SQLite file, between runs")
     parser.add_argument("--dead-letters", metavar="FILE", help="write refused records here, with place and cause")
-    flags.add_flags(parser, ReplaySettings, FileSettings, EngineSettings)
+    flags.add_flags(parser, ReplaySettings, SortSettings, EngineSettings, FileSettings)
 
 
 def run(args: argparse.Namespace) -> int:
     settings, reading = flags.load(ReplaySettings, args), flags.load(FileSettings, args)
     scoring = flags.load(EngineSettings, args)
+    reading = replace(reading, only_payments=True, base_currency=scoring.currency.base)
     size = _total_size(args.files)
     inputs = [*args.files, scoring.currency.rates, scoring.model.path, scoring.rules.file]
+    inputs += [flags.Config(args).path, *(path for _, path in scoring.lists.files)]
     _refuse_overwriting(inputs, {"--db": args.db, "--output": args.output, "--dead-letters": args.dead_letters})
     if args.dead_letters == "-":
         raise UsageError("--dead-letters needs a file: standard output carries the scored payments")
@@ -56,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
         output = held.enter_context(closing(Output(args.output)))
         letters = held.enter_context(open(args.dead_letters, "wb")) if args.dead_letters else None
         progress = _progress_bar(held, size) if sys.stderr.isatty() and not output.is_terminal else None
-        files = FileIntake(args.files, reading, settings.batch_size, engine.intake)
+        files = FileIntake(args.files, reading, settings.batch_size, engine.intake, flags.load(SortSettings, args).sort)
         read = files.aside if files.gains_from_a_process and not settings.one_process else files.here
         batches = held.enter_context(closing(read(progress)))
         # Beam takes a second to import, in which the second process gets going.
@@ -64,10 +69,11 @@ def run(args: argparse.Namespace) -> int:
 
         started = time.monotonic()
         replay(batches, engine, lambda result: _write(result, output, letters, summary))
-        output.wait()
+        output.finish()
         # Only now, so that a run that fails leaves the database as it was, and can be repeated.
         engine.commit()
-    print(summary.text(time.monotonic() - started, args.dead_letters), file=sys.stderr)
+        warnings = engine.rules.warnings()
+    print(summary.text(time.monotonic() - started, args.dead_letters, warnings), file=sys.stderr)
     return SOME_REFUSED if summary.refused else 0
 
 

@@ -7,14 +7,18 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from typing import TYPE_CHECKING
 
+from fraudcore.currency import CurrencySettings
 from fraudcore.entry import SOME_REFUSED
 from fraudcore.errors import Unavailable
-from fraudcore.files import FileSettings, read_records
-from fraudcore.flags import add_flags, load
-from fraudcore.jobs.sending import Pace, Packer
+from fraudcore.files import FILES_HELP, FileSettings, read_records
+from fraudcore.flags import add_flags, load, setting
+from fraudcore.intake.mapping import Mapper, MappingSettings
+from fraudcore.intake.sorting import SortSettings, by_time
+from fraudcore.jobs.sending import Outgoing, Pace, Packer
 from fraudcore.network.retry import until_available
 from fraudcore.records import Records
 from fraudcore.settings import KafkaSettings, Topics, topic_name
@@ -28,6 +32,13 @@ _PACED_BATCHES_A_SECOND = 20
 _OUTAGE_SECONDS = 60
 
 
+@dataclass(frozen=True)
+class _CurrencyFlag:
+    """Currencies."""
+
+    base: str = setting("EUR", "--base-currency", "that of amounts that name none, as the job has it (EUR)")
+
+
 @dataclass
 class _Tally:
     sent: int = 0
@@ -35,10 +46,10 @@ class _Tally:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="JSON Lines, JSON, CSV or TSV; - is standard input")
+    parser.add_argument("files", nargs="+", metavar="FILE", help=FILES_HELP)
     parser.add_argument("--topic", type=_topic, help="where to publish (the transactions topic)")
     parser.add_argument("--rate", type=_rate, help="the most records a second (no limit)")
-    add_flags(parser, FileSettings, KafkaSettings, Topics, WireSettings)
+    add_flags(parser, SortSettings, MappingSettings, FileSettings, _CurrencyFlag, KafkaSettings, Topics, WireSettings)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -46,10 +57,16 @@ def run(args: argparse.Namespace) -> int:
 
     topics, tally = load(Topics, args), _Tally()
     packer = Packer.for_topic(args.topic or topics.transactions, topics, load(WireSettings, args))
-    pace = Pace(args.rate or math.inf)
+    pace, base = Pace(args.rate or math.inf), load(CurrencySettings, args).base
+    reading = replace(load(FileSettings, args), command="send", base_currency=base)
+    reading = replace(reading, only_payments=packer.topic == topics.transactions)
+    # One --config serves every command, and what has been scored is in our terms already.
+    scored = packer.topic in (topics.scored, topics.alerts, topics.dead_letters)
+    mapper = Mapper(MappingSettings(reading.columns) if scored else load(MappingSettings, args), base)
+    outgoing = Outgoing(mapper)
     with closing(Publisher(load(KafkaSettings, args))) as publisher:
-        for records in _batches(args):
-            packed = packer(records)
+        for records in _batches(args, reading, mapper):
+            packed = packer(outgoing(records))
             for letter in packed.refused:
                 print(letter, file=sys.stderr)
             pace.wait(len(packed.ok))
@@ -59,17 +76,18 @@ def run(args: argparse.Namespace) -> int:
             tally.refused += len(packed.refused)
     refused = f"; {tally.refused:,} refused" if tally.refused else ""
     print(f"{tally.sent:,} sent to {packer.topic}{refused}", file=sys.stderr)
+    for line in filter(None, [outgoing.checks.dropped(), *(f"Warning: {text}" for text in outgoing.checks.warnings())]):
+        print(line, file=sys.stderr)
     return SOME_REFUSED if tally.refused else 0
 
 
-def _batches(args: argparse.Namespace) -> Iterator[Records]:
-    settings = load(FileSettings, args)
+def _batches(args: argparse.Namespace, reading: FileSettings, mapper: Mapper) -> Iterator[Records]:
     size = min(math.ceil(args.rate / _PACED_BATCHES_A_SECOND), _BATCH_SIZE) if args.rate else _BATCH_SIZE
     for path in args.files:
         if path != "-":
             os.stat(path)  # so that a mistyped name stops us before anything is sent
-    for path in args.files:
-        yield from read_records(path, settings, size)
+    read = chain.from_iterable(read_records(path, reading, size) for path in args.files)
+    return by_time(read, mapper, size) if load(SortSettings, args).sort else read
 
 
 def _flush(publisher: "Publisher", records: Records, tally: _Tally) -> None:

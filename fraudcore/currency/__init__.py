@@ -17,7 +17,8 @@ def _code(text: str) -> str:
     code = currency_code(text)
     if code is None:
         raise ValueError("use a currency's code, such as USD")
-    return code
+    # A store remembers its base currency as it was given, and may have been given a number.
+    return text.strip() if text.strip().isdecimal() else code
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def open_converter(
     table = RateTable()
     # Sorted, because the ECB's file runs backwards. The sort is stable, so a correction still comes last.
     for rate in sorted(rates, key=lambda rate: rate.time):
-        table.add(rate)
+        table.add(rate._replace(currency=currency_code(rate.currency) or rate.currency))
     if feed is None and kafka is not None and topic is not None:
         from fraudcore.currency.topic import RatesTopic
 

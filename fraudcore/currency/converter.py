@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Protocol
 
-from fraudcore.currency.rates import Rate, RateTable, currency_code
+from fraudcore.currency.rates import Rate, RateTable, currency_code, names_currency
 from fraudcore.errors import BadRecord
 from fraudcore.limits import MAX_AMOUNT
 from fraudcore.payments import Payment
@@ -24,7 +24,7 @@ class Converter:
     """For one thread at a time."""
 
     def __init__(self, table: RateTable, base: str, max_age: int, feed: RateFeed | None = None) -> None:
-        self.base = base
+        self.base = currency_code(base) or base
         self._table = table
         self._max_age = max_age
         self._feed = feed
@@ -43,7 +43,7 @@ class Converter:
         """Put `payment.amount` in the base currency. One that names its currency gains `amountBase` and `rate`."""
         fields = payment.fields
         named = fields.get("currency")
-        if named is None or (type(named) is str and not named.strip()):
+        if not names_currency(named):
             return
         currency = currency_code(named)
         if currency is None:
@@ -61,7 +61,7 @@ class Converter:
 
     def rate_at(self, currency: str, time: int) -> Rate | None:
         """The rate in force, or None if it is missing or stale."""
-        currency = currency.strip().upper()
+        currency = currency_code(currency) or currency
         if currency == self.base:
             return Rate(currency, 1.0, time)
         if not self._caught_up:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from fraudcore.currency.rates import Rate, currency_code, parse_rate
 from fraudcore.errors import BadRecord, UsageError
+from fraudcore.flags import settings_text
 from fraudcore.limits import MAX_AMOUNT
 from fraudcore.payments import number_in
 from fraudcore.records import decode_json
@@ -19,7 +20,7 @@ from fraudcore.times import parse_time
 
 def read_rates(path: str, base: str) -> list[Rate]:
     """One bad line fails the whole file: skipping it would silently convert at an older rate."""
-    lines = _text(path).splitlines()
+    lines, base = _text(path).splitlines(), currency_code(base) or base
     first = next((line.strip() for line in lines if line.strip()), "{")
     delimiter = max(",;\t", key=first.count)
     header: list[str] = []
@@ -56,7 +57,7 @@ def _text(path: str) -> str:
             if len(names) != 1:
                 raise UsageError(f"{path}: the archive holds {len(names)} files; unpack it and name the one with rates")
             data = archive.read(names[0])
-        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return settings_text(data)
     except (OSError, EOFError, RuntimeError, UnicodeError, zipfile.BadZipFile, zlib.error) as error:
         raise UsageError(f"{path}: the rates can't be read: {getattr(error, 'strerror', None) or error}") from None
 

@@ -4,6 +4,8 @@ import re
 from bisect import bisect_left, bisect_right
 from typing import NamedTuple
 
+from fraudcore.accounts import is_placeholder
+from fraudcore.currency.codes import code_of_number
 from fraudcore.errors import BadRecord
 from fraudcore.limits import MAX_AMOUNT
 from fraudcore.payments import number_in
@@ -11,6 +13,7 @@ from fraudcore.records import Fields
 from fraudcore.times import format_time, parse_time
 
 _CODE = re.compile(r"[A-Z0-9]{3,10}")
+_NUMBER = re.compile(r"([0-9]{1,3})(?:\.0)?")  # spreadsheets drop the 0 of 036
 
 
 class Rate(NamedTuple):
@@ -54,18 +57,25 @@ class RateTable:
 
 
 def currency_code(value: object) -> str | None:
-    """A currency's one spelling, or None if it can't be a code.
+    """A currency's one spelling, also for its ISO 4217 number, or None if it can't be a code.
 
     >>> currency_code(" usd"), currency_code(840), currency_code("$")
-    ('USD', '840', None)
+    ('USD', 'USD', None)
     """
-    code = str(value).strip().upper() if type(value) in (str, int) else ""
+    code = str(value).strip().upper() if type(value) in (str, int, float) else ""
+    if code[:1].isdecimal() and (number := _NUMBER.fullmatch(code)) and (known := code_of_number(number[1].zfill(3))):
+        return known
     return code if _CODE.fullmatch(code) else None
+
+
+def names_currency(value: object) -> bool:
+    """For a payment's `currency`, which may be empty."""
+    return value is not None and not (type(value) is str and (not value.strip() or is_placeholder(value)))
 
 
 def parse_rate(fields: Fields, base: str, received: int | None = None) -> Rate:
     """`received` stands in for a missing time."""
-    currency = currency_code(fields.get("currency"))
+    currency, base = currency_code(fields.get("currency")), currency_code(base) or base
     if currency is None:
         raise BadRecord("currency must be a code such as USD", "currency")
     rate = number_in(fields, "rate")

@@ -3,4 +3,6 @@
 from fraudcore.files.reader import read_records
 from fraudcore.files.settings import FileSettings
 
-__all__ = ["FileSettings", "read_records"]
+__all__ = ["FILES_HELP", "FileSettings", "read_records"]
+
+FILES_HELP = "CSV, TSV, JSON Lines, JSON, Parquet or Excel; - is standard input"

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
-from fraudcore.files.names import PAYMENT, fold, own_name
+from fraudcore.files.names import fold, kept_fields, own_name
+from fraudcore.payments import PRECISION
 from fraudcore.records import Fields
 
 MAPPED = "fraudbeamMapped"
@@ -26,7 +27,7 @@ def note_done(fields: Fields, step: str) -> None:
 
 
 class Columns:
-    """Moves values to their fields, in place. A second pass changes nothing.
+    """Moves values to their fields, in place.
 
     >>> fields = {"id": "evt", "data": {"ID": "ch", "pan": "4111"}}
     >>> Columns([("id", "data.id"), ("card", "data.pan"), ("src_account", "data.pan")])(fields)
@@ -36,37 +37,40 @@ class Columns:
 
     def __init__(self, columns: Sequence[tuple[str, str]]) -> None:
         self.paths = {own_name(field): path for field, path in columns}
-        self.kept = set(PAYMENT).difference(self.paths)
-        """Fields that a payment needs, which stay when they fill another."""
-        if own_name(self.paths.get("card", "")) == "id":
-            self.kept.discard("id")  # the content filter leaves ids alone
+        self._kept = kept_fields(self.paths)
+        # Most sources are gone once they are read, so a second pass finds nothing. These stay, as in a swap.
+        self._lasting = [
+            field
+            for field, path in self.paths.items()
+            if (source := own_name(path.partition(".")[0])) in self._kept or (source in self.paths and source != field)
+        ]
 
     def __call__(self, fields: Fields) -> None:
-        # Anyone can write the note, so it never keeps a value under a name that the content filter doesn't know.
-        filled = {field for field in self.paths if self._is_done(fields, field)}
-        places = {field: at for field, path in self.paths.items() if field not in filled and (at := find(fields, path))}
-        if not places:
-            return
+        # Anyone can write the note, so it never holds a value back under a name that the mapping would remove.
+        staying = {field for field in self._lasting if done(fields, field)}
+        places = {}
+        for field, path in self.paths.items():
+            if field not in staying and (place := find(fields, path)):
+                if place[0] is fields and place[1] == field:
+                    staying.add(field)
+                else:
+                    places[field] = place
         values = {field: holder[key] for field, (holder, key) in places.items()}
         for holder, key in places.values():
             if type(holder) is list:
                 holder[key] = None
-            elif holder is not fields or not (own_name(key) in self.kept or key in filled):
+            elif holder is not fields or not (own_name(key) in self._kept or key in staying):
                 holder.pop(key, None)
+        if "time" in values and fields.get(PRECISION) == "none":
+            del fields[PRECISION]  # a dead letter's, from before its time was mapped
         fields.update(values)
-        self.note_risks(fields)
+        self.note(fields)
 
-    def note_risks(self, fields: Fields) -> None:
-        """For a record that has been mapped. A source that is still there, as after a swap, must not be read again."""
-        for field, path in self.paths.items():
-            if field in fields and fold(path) != fold(field) and find(fields, path) and not done(fields, field):
+    def note(self, fields: Fields) -> None:
+        """For a record that has been mapped, so that a second pass changes nothing."""
+        for field in self._lasting:
+            if not done(fields, field):
                 note_done(fields, field)
-
-    def _is_done(self, fields: Fields, field: str) -> bool:
-        if not done(fields, field) or field not in fields:
-            return False
-        source = own_name(self.paths[field].partition(".")[0])
-        return source in self.kept or source in self.paths
 
 
 def find(holder: Any, path: str) -> Place | None:

@@ -10,14 +10,15 @@ from typing import Literal
 import orjson
 
 from fraudcore.errors import BadRecord, UsageError
+from fraudcore.files.advice import no_columns
 from fraudcore.files.codepage import CodePage
 from fraudcore.files.lines import REMARKS, blocks, each_line
-from fraudcore.files.names import PAYMENT, field_names, missing
+from fraudcore.files.names import field_names, missing
 from fraudcore.files.settings import FileSettings
 from fraudcore.files.source import Source
 from fraudcore.files.text import text_chunks
 
-_LINES_SEARCHED = 100
+LINES_SEARCHED = 100
 _DELIMITERS = ",;\t|"
 _SEP_LINE = re.compile(r'"?sep=(.)"?\W*', re.IGNORECASE)
 _ARRAY = re.compile(rb"\s*\[\s*(?:[{\]]|$)")
@@ -70,7 +71,7 @@ def find_layout(source: Source, settings: FileSettings, code_page: CodePage) -> 
         elif not line.startswith(REMARKS) or line.startswith(b"#"):
             for delimiter in delimiters:
                 headers = split_line(text or line.decode(errors="replace"), delimiter)
-                lacking = missing(field_names(headers, settings.columns))
+                lacking = missing(field_names(headers, settings.columns), settings.only_payments)
                 if not lacking and isinstance(mended, BadRecord):
                     raise UsageError(f"{source.name} line {number}: {mended}")
                 if not lacking:
@@ -79,7 +80,7 @@ def find_layout(source: Source, settings: FileSettings, code_page: CodePage) -> 
     if not candidates or (settings.format is None and re.search(r"\.(nd)?jsonl?(\.gz)?$", source.name.lower())):
         return "jsonl"
     _, _, number, lacking, headers, mended = min(candidates, key=lambda candidate: candidate[:3])
-    cause = mended if isinstance(mended, BadRecord) else _no_header(lacking, headers)
+    cause = mended if isinstance(mended, BadRecord) else _no_header(lacking, headers, source.name, settings)
     raise UsageError(f"{source.name} line {number}: {cause}")
 
 
@@ -90,7 +91,7 @@ def split_line(text: str, delimiter: str) -> list[str]:
 
 def _first_lines(source: Source, encoding: str | None) -> Iterator[tuple[int, bytes]]:
     lines = source.again(lambda chunks: each_line(blocks(text_chunks(chunks, encoding))))
-    return islice(((at, line) for at, line in lines if isinstance(line, bytes) and line.strip()), _LINES_SEARCHED)
+    return islice(((at, line) for at, line in lines if isinstance(line, bytes) and line.strip()), LINES_SEARCHED)
 
 
 def _spans_lines(line: bytes, rest: Iterator[tuple[int, bytes]]) -> bool:
@@ -102,10 +103,7 @@ def _spans_lines(line: bytes, rest: Iterator[tuple[int, bytes]]) -> bool:
     return False
 
 
-def _no_header(lacking: list[str], headers: list[str]) -> str:
-    if len(headers) < len(PAYMENT) == len(lacking):
+def _no_header(lacking: list[str], headers: list[str], file: str, settings: FileSettings) -> str:
+    if len(headers) == 1:
         return "neither JSON nor a header with known columns; pass --format, --delimiter or --column FIELD=HEADER"
-    # With no header this line is a record, and may hold secrets.
-    shown = "" if re.search(r"\d{3}|[^\n]{60}", "\n".join(headers)) else f" among {', '.join(map(repr, headers[:30]))}"
-    flags = " ".join(f"--column {name}=HEADER" for name in lacking)
-    return f"no column for {', '.join(lacking)}{shown}; the file needs a header line, and {flags} maps other names"
+    return no_columns(lacking, headers, file, settings)

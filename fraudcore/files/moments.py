@@ -1,60 +1,32 @@
 """A record's time, put together from its date, its time of day and its zone."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from fraudcore.accounts import is_placeholder
 from fraudcore.errors import BadRecord
 from fraudcore.files.columns import find
 from fraudcore.files.dates import CLOCK, read_date, usual_order
+from fraudcore.files.names import fold
 from fraudcore.payments import PRECISION, quoted
 from fraudcore.records import Fields
 from fraudcore.times import format_time, parse_time, precision_of
 
 TIMES = ("time", "labelTime")
+TIME_PARTS = ("time", "timezone", "date", "year", "month", "day")
 
 # Hours ahead of UTC. CST and IST are left out: each is the everyday name of several zones.
-_ABBREVIATIONS = {
-    "Z": 0,
-    "UTC": 0,
-    "GMT": 0,
-    "WET": 0,
-    "WEST": 1,
-    "BST": 1,
-    "CET": 1,
-    "CEST": 2,
-    "MEZ": 1,
-    "MESZ": 2,
-    "EET": 2,
-    "EEST": 3,
-    "MSK": 3,
-    "SAST": 2,
-    "HKT": 8,
-    "SGT": 8,
-    "JST": 9,
-    "KST": 9,
-    "AWST": 8,
-    "ACST": 9.5,
-    "ACDT": 10.5,
-    "AEST": 10,
-    "AEDT": 11,
-    "NZST": 12,
-    "NZDT": 13,
-    "BRT": -3,
-    "EST": -5,
-    "EDT": -4,
-    "CDT": -5,
-    "MST": -7,
-    "MDT": -6,
-    "PST": -8,
-    "PDT": -7,
-    "AKST": -9,
-    "AKDT": -8,
-    "HST": -10,
-}
-_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])([01]?\d)(?::?([0-5]\d))?")
+_HOURS = {
+    -10: "HST", -9: "AKST", -8: "PST AKDT", -7: "MST PDT", -6: "MDT", -5: "EST CDT", -4: "EDT", -3: "BRT",
+    0: "Z UTC GMT WET", 1: "CET MEZ WEST BST", 2: "CEST MESZ EET SAST", 3: "EEST MSK", 8: "HKT SGT AWST", 9: "JST KST",
+    9.5: "ACST", 10: "AEST", 10.5: "ACDT", 11: "AEDT", 12: "NZST", 13: "NZDT",
+}  # fmt: skip
+_ABBREVIATIONS = {name: hours for hours, names in _HOURS.items() for name in names.split()}
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])([01]\d|\d(?!\d))(?::?([0-5]\d))?")
 _MIDNIGHT = re.compile(r"[T ]00:00(?::00(?:\.0+)?)?$")
 _FIRST_YEAR, _LAST_YEAR = 1970, 9998
 
@@ -74,24 +46,29 @@ def time_text(fields: Fields, name: str) -> str | None:
     return text or None
 
 
+def has_date(names: Iterable[str]) -> bool:
+    folded = set(map(fold, names))
+    return "date" in folded or {"year", "month", "day"} <= folded
+
+
 def zone_name(fields: Fields) -> str | None:
-    return _part(fields, "timezone")
+    name = _part(fields, "timezone")
+    return None if name is None or is_placeholder(name) else name
 
 
 def place_times(fields: Fields, zone: tzinfo | None) -> None:
     """Rewrites in UTC each time that is in parts, or that names no zone while its record or `zone` does."""
     named = zone_name(fields)
     for name in TIMES:
-        text = time_text(fields, name)
-        if text is None or (not named and zone is None and text == fields.get(name) and parse_time(text) is not None):
+        if (text := time_text(fields, name)) is None:
             continue
-        moment = _moment(text)
-        if moment is None:
-            if text != fields.get(name) and parse_time(text) is not None:
+        readable = text == fields.get(name) and parse_time(text) is not None
+        if readable and not named and zone is None:
+            continue
+        if (moment := _moment(text)) is None:
+            if not readable and parse_time(text) is not None:
                 fields[name] = text
-        elif (moment.tzinfo is None or text != fields.get(name) or parse_time(text) is None) and (
-            _FIRST_YEAR <= moment.year <= _LAST_YEAR
-        ):
+        elif not (readable and moment.tzinfo) and _FIRST_YEAR <= moment.year <= _LAST_YEAR:
             if moment.tzinfo is None:
                 moment = moment.replace(tzinfo=_zone(named, zone, moment) if named else zone or UTC)
             fields[name] = format_time(round(moment.timestamp() * 1000))
@@ -139,11 +116,8 @@ def _date(fields: Fields) -> str | None:
     year, month, day = (_part(fields, name) for name in ("year", "month", "day"))
     if not (year and month and day):
         return None
-    return (
-        f"{year:0>2}-{month:0>2}-{day:0>2}"
-        if month.isdecimal() and len(year) == 4
-        else (f"20{year:0>2}-{month:0>2}-{day:0>2}" if month.isdecimal() else f"{day} {month} {year}")
-    )
+    year = f"20{year}" if len(year) == 2 else year
+    return f"{year}-{month:0>2}-{day:0>2}" if month.isdecimal() else f"{day} {month} {year}"
 
 
 def _part(fields: Fields, name: str) -> str | None:

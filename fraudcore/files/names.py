@@ -6,9 +6,10 @@ from collections.abc import Collection, Sequence
 from functools import lru_cache
 
 PAYMENT = ("id", "srcAccount", "dstAccount", "amount")
+_NEEDED = ("srcAccount", "amount")
 _LABEL = ("id", "srcAccount", "fraud")
 _RATE = ("currency", "rate")
-_OPTIONAL = ("time", "labelTime", "card", "dstCountry", "status")
+_OPTIONAL = ("time", "labelTime", "timePrecision", "card", "dstCountry", "status")
 _SCORED = ("score", "timeToScoreMillis", "srcCountry", "srcBank", "dstBank", "reasons", "alerts", "flagged")
 _SCORED_SOMETIMES = ("cardHash", "amountBase", "fraudProbability")
 _NOT_LETTERS = re.compile(r"[\W_]+")
@@ -36,26 +37,37 @@ def own_name(name: str) -> str:
     return _FIELDS.get(fold(name), name)
 
 
-def field_names(headers: Sequence[str], columns: Sequence[tuple[str, str]]) -> list[str | None]:
-    """The name for each header, or None where `--column` gave that name to another.
+def kept_fields(sources: dict[str, str]) -> set[str]:
+    """The fields that a payment can't do without, which therefore stay when `--column` fills another from them."""
+    # The content filter leaves ids alone, so one that is a card number must go.
+    return set(PAYMENT).difference(sources, ["id"] if own_name(sources.get("card", "")) == "id" else [])
 
-    >>> field_names(["ID", "Betrag", "amount", "Note"], [("amount", "betrag")])
-    ['id', 'amount', None, 'Note']
+
+def field_places(headers: Sequence[str], columns: Sequence[tuple[str, str]]) -> list[tuple[str, int]]:
+    """Each field and its column. A column whose name `--column` gave to another is left out.
+
+    >>> field_places(["ID", "Betrag", "amount", "Note"], [("amount", "betrag"), ("total", "Betrag")])
+    [('id', 0), ('amount', 1), ('total', 1), ('Note', 3)]
     """
+    sources = {own_name(field): wanted for field, wanted in columns}
     chosen = {}
-    for field, wanted in columns:
-        like = [header for header in headers if fold(header) == fold(wanted)]
-        if like:
-            chosen[wanted if wanted in like else like[0]] = _FIELDS.get(fold(field), field)
-    names: list[str | None] = []
-    for header in headers:
-        usual = _FIELDS.get(fold(header), header)
-        names.append(chosen.get(header) or (None if usual in chosen.values() else usual))
-    return names
+    for field, wanted in sources.items():
+        if like := [at for at, header in enumerate(headers) if fold(header) == fold(wanted)]:
+            chosen[field] = next((at for at in like if headers[at] == wanted), like[0])
+    places, kept = [], kept_fields(sources)
+    for at, usual in enumerate(map(own_name, headers)):
+        filled = [field for field, source in chosen.items() if source == at]
+        if usual not in chosen and (not filled or usual in kept):
+            places.append((usual, at))
+        places += [(field, at) for field in filled]
+    return places
 
 
-def missing(names: Collection[str | None]) -> list[str]:
-    """What a payment needs beyond `names`. Nothing if they are enough for a label or a rate."""
-    if "dstAccount" not in names and any(all(name in names for name in kind) for kind in (_LABEL, _RATE)):
-        return []
-    return [name for name in PAYMENT if name not in names]
+def field_names(headers: Sequence[str], columns: Sequence[tuple[str, str]]) -> list[str]:
+    return [name for name, _ in field_places(headers, columns)]
+
+
+def missing(names: Collection[str | None], only_payments: bool = False) -> list[str]:
+    """What a payment needs beyond `names`. Nothing if they make a label or a rate, and that will do."""
+    other_kind = "dstAccount" not in names and any(all(name in names for name in kind) for kind in (_LABEL, _RATE))
+    return [] if other_kind and not only_payments else [name for name in _NEEDED if name not in names]

@@ -1,8 +1,8 @@
 """From a path to batches of records.
 
-    bytes -> text -> lines -> table rows or JSON objects -> their numbers and times -> batches
+    bytes -> text -> lines -> table rows or JSON objects -> their numbers and times -> what they lack -> batches
 
-Each step works on a chunk at a time, so memory stays flat.
+Each step works on a chunk at a time, so memory stays flat. Parquet joins as objects, and a workbook as rows.
 """
 
 import csv
@@ -11,16 +11,19 @@ from collections.abc import Callable, Iterator
 from functools import cache
 
 from fraudcore.files.codepage import CodePage
-from fraudcore.files.keys import renamed_objects, respelt
+from fraudcore.files.gaps import Gaps
+from fraudcore.files.keys import decoded, renamed_objects, respelt
 from fraudcore.files.layout import TableLayout, find_layout
 from fraudcore.files.lines import Block, Run, blocks
 from fraudcore.files.objects import json_lines, json_values
+from fraudcore.files.parquet import PARQUET, parquet_runs
 from fraudcore.files.settings import FileSettings
 from fraudcore.files.sheet import Sheet
 from fraudcore.files.source import Source, open_source
 from fraudcore.files.spelling import Speller
 from fraudcore.files.table import Table, spare_delimiters
 from fraudcore.files.text import text_chunks
+from fraudcore.files.workbook import WORKBOOKS, Workbook
 from fraudcore.limits import MAX_RECORD_BYTES
 from fraudcore.records import Fields, Records, Value
 from fraudcore.times import now
@@ -41,13 +44,25 @@ def read_records(
     # The limit is one for the whole process, and a cell may be as large as a record.
     csv.field_size_limit(max(csv.field_size_limit(), 2 * MAX_RECORD_BYTES))
     with open_source(path, warnings) as source:
-        code_page = CodePage(source, settings.encoding)
-        layout = find_layout(source, settings, code_page)
-        if isinstance(layout, TableLayout):
-            runs = _table_runs(source.chunks(progress), source, settings, layout, code_page)
-        else:
-            runs = _json_runs(source.chunks(progress), source, settings, layout, code_page)
-        yield from _batches(runs, source, batch_size)
+        runs = Gaps(source, settings).filled(_runs(source, settings, progress))
+        yield from _batches(runs, source, batch_size, settings.columns)
+
+
+def _runs(source: Source, settings: FileSettings, progress: Callable[[int], object] | None) -> Iterator[Run]:
+    if source.starts_with(PARQUET):
+        speller = Speller(source, settings, lambda _: renamed_objects(parquet_runs(source, settings, None), settings))
+        return respelt(parquet_runs(source, settings, progress), settings, speller)
+    if source.starts_with(WORKBOOKS):
+        book = Workbook(source, settings)
+        speller = Speller(
+            source, settings, lambda _: (row for _, rows in book.runs() for row in map(decoded, rows) if row)
+        )
+        return map(speller.spell_rows, book.runs(progress))
+    code_page = CodePage(source, settings.encoding)
+    layout = find_layout(source, settings, code_page)
+    if isinstance(layout, TableLayout):
+        return _table_runs(source.chunks(progress), source, settings, layout, code_page)
+    return _json_runs(source.chunks(progress), source, settings, layout, code_page)
 
 
 def _table_runs(
@@ -82,14 +97,14 @@ def _json_runs(
     return respelt(runs(chunks), settings, speller)
 
 
-def _batches(runs: Iterator[Run], source: Source, size: int) -> Iterator[Records]:
+def _batches(runs: Iterator[Run], source: Source, size: int, columns: tuple[tuple[str, str], ...]) -> Iterator[Records]:
     numbers: list[int] = []
     values: list[Value] = []
 
     def take(stop: int) -> Iterator[Records]:
         for start in range(0, stop, size):
-            batch = values[start : start + size]
-            yield Records(source.name, None, batch, numbers[start : start + size], [now()] * len(batch), True)
+            batch, lines = values[start : start + size], numbers[start : start + size]
+            yield Records(source.name, None, batch, lines, [now()] * len(batch), from_file=True, columns=columns)
         del numbers[:stop], values[:stop]
 
     for more_numbers, more_values in runs:

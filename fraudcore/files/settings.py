@@ -70,3 +70,10 @@ class FileSettings:
     )
     columns: tuple[tuple[str, str], ...] = column_setting()
     timezone: str | None = timezone_setting()
+    sheet: str | None = setting(None, "--sheet", "a workbook's sheet (the first that has a header)")
+    # These have no flag: the command that reads the file sets them.
+    command: str = "replay"
+    """For a message that suggests one."""
+    only_payments: bool = False
+    """A table of labels or rates won't do."""
+    base_currency: str = "EUR"

@@ -1,5 +1,6 @@
 """A file or a pipe, as chunks of bytes that can be gone over again to settle what one line leaves open."""
 
+import io
 import logging
 import os
 import select
@@ -9,11 +10,14 @@ from contextlib import contextmanager, suppress
 from itertools import chain, count, islice
 from typing import IO, TypeVar
 
+from fraudcore.errors import UsageError
+
 T = TypeVar("T")
 
 CHUNK_BYTES = 32 * 1024
 # A pipe can't be read twice, so its start is kept. In memory, because it may hold card numbers.
 HELD_BYTES = 32 * 1024 * 1024
+WHOLE_BYTES = 512 * 1024 * 1024
 _ENOUGH_EVIDENCE = 1000
 _PATIENCE_SECONDS = 2
 
@@ -51,6 +55,22 @@ class Source:
     def evidence(self, find: Callable[[Iterator[bytes]], Iterator[T]], flag: str) -> list[T]:
         """The first things that `find` finds. One must do for a pipe, where the next may be long in coming."""
         return list(islice(self.again(find, flag), 1 if self.is_pipe else _ENOUGH_EVIDENCE))
+
+    def starts_with(self, magic: bytes | tuple[bytes, ...]) -> bool:
+        head, chunks = b"", self.again(iter)
+        while len(head) < 4 and (chunk := next(chunks, b"")):
+            head += chunk
+        return head.startswith(magic)
+
+    def whole(self) -> tuple[IO[bytes], int]:
+        """A stream that can seek, and its size, for formats that have their index at the end."""
+        if self.is_pipe:
+            held = io.BytesIO()
+            for chunk in self.chunks(None):
+                if held.tell() + held.write(chunk) > WHOLE_BYTES:
+                    raise UsageError(f"{self.name}: this format takes {WHOLE_BYTES >> 20} MiB from a pipe; name a file")
+            self._stream, self.is_pipe, self._held = held, False, []
+        return self._stream, self._stream.seek(0, os.SEEK_END)
 
     def warn(self, text: str, line: int | None = None) -> None:
         """Once a file, however many lines deserve it."""

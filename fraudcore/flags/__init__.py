@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from fraudcore.errors import UsageError
-from fraudcore.flags.config import FLAG, Config, variable
+from fraudcore.flags.config import FLAG, variable
+from fraudcore.flags.config import Config as Config
 from fraudcore.flags.config import apply_config as apply_config
 from fraudcore.flags.config import settings_text as settings_text
 

@@ -46,13 +46,12 @@ class Checks:
                 self.conflicts += 1
             if payment.amount < 0:
                 self._negative += 1
-            if "currency" in fields:
+            if "amountBase" in fields:
                 self.names_currency = True
             if "fraud" in fields and fields["fraud"] not in ("0", "1", False, True):
                 self._check_label(fields["fraud"])
-            # An account's own reason comes first, unless it has no history at all.
-            if (reasons := fields.get("reasons")) and not (reasons[0]["code"] == "account" and reasons[0]["used"]):
-                self.thin += any(reason["code"] == _THIN for reason in reasons)
+            if is_thin(payment):
+                self.thin += 1
         self._previous = previous
 
     def warnings(self) -> list[str]:
@@ -86,20 +85,40 @@ class Checks:
             )
         return found
 
+    def dropped(self) -> str | None:
+        """A sentence on the plain repeats."""
+        count = f"{self.repeats:,} repeat{'' if self.repeats == 1 else 's'}"
+        return f"{count} dropped: a payment that comes again unchanged counts once." if self.repeats else None
+
     def unseen(self) -> str | None:
-        """A sentence on the payments that the score could not judge."""
-        if not self.thin:
-            return None
-        return (
-            f"{self.thin:,} ({self.thin / self.payments:.1%}) had too little history for the score to judge them."
-            " Rules and a model need none: see `fraudbeam rules` and `fraudbeam train`."
-        )
+        return too_little_history(self.thin, self.payments)
 
     def _check_label(self, value: object) -> None:
         if verdict(value) is None and (text := str(value).strip()) and not is_placeholder(text):
             self._unknown_labels += 1
             if len(self._unknown_words) < _MOST_WORDS:
                 self._unknown_words[quoted(text)] = None
+
+
+def is_thin(payment: Payment) -> bool:
+    """Whether a scored payment's account had too little history for a score."""
+    reasons = payment.fields.get("reasons")
+    # The account's own reason comes first, which spares most payments the search.
+    if type(reasons) is not list or not reasons or type(reasons[0]) is not dict:
+        return False
+    if reasons[0].get("used") and reasons[0].get("code") == "account":
+        return False
+    return any(type(reason) is dict and reason.get("code") == _THIN for reason in reasons)
+
+
+def too_little_history(thin: int, payments: int) -> str | None:
+    """A sentence on the payments that the score could not judge."""
+    if not thin:
+        return None
+    return (
+        f"{thin:,} ({thin / payments:.1%}) had too little history for the score to judge them."
+        " Rules and a model need none: see `fraudbeam rules example cards` and `fraudbeam train`."
+    )
 
 
 def _as_flag(word: str) -> str:

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
 from fraudcore.currency.codes import decimals_of
-from fraudcore.currency.rates import currency_code
+from fraudcore.currency.rates import currency_code, names_currency
 from fraudcore.errors import BadRecord
 from fraudcore.files.columns import MAPPED, Columns, done, find, note_done
-from fraudcore.files.moments import place_times
-from fraudcore.files.names import own_name
+from fraudcore.files.moments import TIME_PARTS, place_times
+from fraudcore.files.names import fold, own_name
 from fraudcore.files.settings import column_setting, timezone_setting
 from fraudcore.flags import boolean, repeatable, setting
 from fraudcore.labels import verdict
 from fraudcore.payments import STATUSES, number_in
-from fraudcore.records import Fields
+from fraudcore.records import Fields, Records
 
 __all__ = ["MAPPED", "Mapper", "MappingSettings"]
 
@@ -56,21 +56,28 @@ class Mapper:
 
     def __init__(self, settings: MappingSettings, base_currency: str) -> None:
         self.active = settings != MappingSettings()
-        self._settings = settings
+        self.settings = settings
         self._base = base_currency
         self._columns = Columns(settings.columns)
         self._zone = ZoneInfo(settings.timezone) if settings.timezone else None
+        self._places_times = self._zone is not None or any(fold(field) in TIME_PARTS for field, _ in settings.columns)
         self._words: dict[str, dict[str, str]] = {}
         for field, word, meaning in settings.values:
             self._words.setdefault(field, {})[_word(word)] = meaning
 
-    def __call__(self, fields: Fields) -> None:
-        self.rename(fields)
+    def __call__(self, fields: Fields, has_columns: bool = False) -> None:
+        self.rename(fields, has_columns)
         self.convert(fields)
 
-    def rename(self, fields: Fields) -> None:
+    def has_columns(self, records: Records) -> bool:
+        """Whether a file's reader has moved their columns already."""
+        return records.columns == self.settings.columns
+
+    def rename(self, fields: Fields, has_columns: bool = False) -> None:
         """Names and words. This comes before the content filter, which goes by names, and it never fails."""
-        if self._columns.paths:
+        if has_columns:
+            self._columns.note(fields)
+        elif self._columns.paths:
             self._columns(fields)
         for field, meanings in self._words.items():
             holder, key = find(fields, field) or (fields, field)
@@ -83,17 +90,18 @@ class Mapper:
     def convert(self, fields: Fields) -> None:
         """Amounts and times. Raises `BadRecord`."""
         if "amount" in fields:
-            if self._settings.minor_units and not done(fields, "--minor-units"):
+            if self.settings.minor_units and not done(fields, "--minor-units"):
                 fields["amount"] = self._in_major_units(fields)
                 note_done(fields, "--minor-units")
-            if self._settings.negate and not done(fields, "--negate"):
+            if self.settings.negate and not done(fields, "--negate"):
                 fields["amount"] = 0.0 - number_in(fields, "amount")  # a bare minus would make -0.0
                 note_done(fields, "--negate")
-        place_times(fields, self._zone)
+        if self._places_times or "timezone" in fields:
+            place_times(fields, self._zone)
 
     def _in_major_units(self, fields: Fields) -> float:
         amount, named = number_in(fields, "amount"), fields.get("currency")
-        decimals = decimals_of(currency_code(named if str(named or "").strip() else self._base))
+        decimals = decimals_of(currency_code(named if names_currency(named) else self._base))
         if decimals is None:
             raise BadRecord("--minor-units needs a currency of ISO 4217, such as USD", "currency")
         if not amount.is_integer():

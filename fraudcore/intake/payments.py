@@ -1,6 +1,7 @@
 """The intake for payments to score: the codec, the mapping, the filter, the checks and the converter."""
 
 from collections.abc import Iterable
+from functools import partial
 
 from fraudcore.currency import Converter, CurrencySettings, open_converter
 from fraudcore.intake.mapping import MAPPED, Mapper, MappingSettings
@@ -27,6 +28,8 @@ class PaymentIntake:
         clean = self._rename_and_filter if self.mapper.active else content_filter
         self._of_topic = Intake(self._parse, clean, decode)
         self._of_file = Intake(self._parse_row, clean, decode)
+        finish = partial(self._rename_and_filter, has_columns=True) if self.mapper.active else content_filter
+        self._of_renamed_file = Intake(self._parse_row, finish, decode)
 
     @classmethod
     def connected(
@@ -45,13 +48,18 @@ class PaymentIntake:
 
     def __call__(self, polled: Iterable[Records]) -> Parsed[Payment]:
         self.converter.refresh()
-        return Parsed.joined((self._of_file if each.from_file else self._of_topic)(each) for each in polled)
+        return Parsed.joined(self._intake_for(records)(records) for records in polled)
 
     def close(self) -> None:
         self.converter.close()
 
-    def _rename_and_filter(self, fields: Fields) -> None:
-        self.mapper.rename(fields)
+    def _intake_for(self, records: Records) -> Intake[Payment]:
+        if not records.from_file:
+            return self._of_topic
+        return self._of_renamed_file if self.mapper.has_columns(records) else self._of_file
+
+    def _rename_and_filter(self, fields: Fields, has_columns: bool = False) -> None:
+        self.mapper.rename(fields, has_columns)
         self.content_filter(fields)
 
     def _parse_row(self, fields: Fields, received: int) -> Payment:

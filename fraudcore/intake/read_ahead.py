@@ -10,7 +10,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, fields
-from itertools import starmap
+from itertools import chain, starmap
 from operator import attrgetter
 from typing import IO, cast
 
@@ -18,6 +18,7 @@ from fraudcore.entry import collect_rarely, run_main
 from fraudcore.errors import FraudbeamError
 from fraudcore.files import FileSettings, read_records
 from fraudcore.intake.payments import PaymentIntake
+from fraudcore.intake.sorting import by_time
 from fraudcore.payments import Payment
 from fraudcore.records import Parsed
 
@@ -36,6 +37,7 @@ class FileIntake:
     reading: FileSettings
     batch_size: int
     intake: PaymentIntake
+    sort: bool = False
 
     @property
     def gains_from_a_process(self) -> bool:
@@ -44,9 +46,9 @@ class FileIntake:
         return plain and _cores() > 1 and sum(map(os.path.getsize, self.paths)) >= _WORTH_A_PROCESS_BYTES
 
     def here(self, progress: Progress | None = None) -> Generator[Parsed[Payment], None, None]:
-        for path in self.paths:
-            for records in read_records(path, self.reading, self.batch_size, progress):
-                yield self.intake([records])
+        read = chain.from_iterable(read_records(path, self.reading, self.batch_size, progress) for path in self.paths)
+        for records in by_time(read, self.intake.mapper, self.batch_size) if self.sort else read:
+            yield self.intake([records])
 
     def aside(self, progress: Progress | None = None) -> Generator[Parsed[Payment], None, None]:
         """The same batches and errors, from a second process that starts now. Closing the generator ends it."""

@@ -5,10 +5,12 @@ import pickle
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
+from dataclasses import dataclass
 from itertools import islice
 from typing import IO
 
 from fraudcore.errors import BadRecord
+from fraudcore.flags import boolean, setting
 from fraudcore.intake.mapping import Mapper
 from fraudcore.payments import NO_TIME
 from fraudcore.records import Fields, Records, Value, decode_json
@@ -21,6 +23,13 @@ _BLOCK = 200
 
 Entry = tuple[int, int, str, str, int, str, int, bytes]
 """The time, the id's length, the id, the account and the place in the input; the file, the line and the record."""
+
+
+@dataclass(frozen=True)
+class SortSettings:
+    """Order."""
+
+    sort: bool = setting(False, "--sort", "take the payments in order of time, not in the files' order", boolean)
 
 
 def by_time(batches: Iterable[Records], mapper: Mapper, size: int, run_bytes: int = RUN_BYTES) -> Iterator[Records]:
@@ -43,14 +52,15 @@ def by_time(batches: Iterable[Records], mapper: Mapper, size: int, run_bytes: in
         while entries := list(islice(merged, size)):
             *_, files, lines, data = map(list, zip(*entries, strict=True))
             values = list(map(pickle.loads, data))
-            yield Records(files[0], None, values, lines, [now()] * len(lines), from_file=True, files=files)
+            yield Records(files[0], None, values, lines, [now()] * len(lines), True, files, mapper.settings.columns)
 
 
 def _entries(batches: Iterable[Records], mapper: Mapper) -> Iterator[Entry]:
     count = 0
     for records in batches:
+        has_columns = mapper.has_columns(records)
         for line, value in zip(records.positions, records.values, strict=True):
-            value = _mapped(value, mapper)
+            value = _mapped(value, mapper, has_columns)
             fields: Fields = value if type(value) is dict else {}
             time, count = parse_time(fields.get("time")), count + 1
             try:
@@ -64,13 +74,13 @@ def _entries(batches: Iterable[Records], mapper: Mapper) -> Iterator[Entry]:
                 yield time, len(id_text), id_text, account, count, records.source, line, data
 
 
-def _mapped(value: Value, mapper: Mapper) -> Value:
+def _mapped(value: Value, mapper: Mapper, has_columns: bool) -> Value:
     """A fault is left for the intake, which meets it again and makes the dead letter."""
     with suppress(BadRecord):
         if isinstance(value, bytes):
             value = decode_json(value)
         if type(value) is dict and (mapper.active or "timezone" in value):
-            mapper(value)
+            mapper(value, has_columns)
     return value
 
 

@@ -8,11 +8,59 @@ from dataclasses import dataclass
 import orjson
 
 from fraudcore.errors import BadRecord
+from fraudcore.files.keys import decoded
+from fraudcore.intake.checks import Checks
+from fraudcore.intake.mapping import Mapper
 from fraudcore.limits import MAX_RECORD_BYTES
 from fraudcore.messages import Encode, Message, source_key
+from fraudcore.payments import PRECISION, Payment, parse_payment
 from fraudcore.records import Fields, Parsed, Records, decode_json
 from fraudcore.settings import Topics
+from fraudcore.times import parse_time
 from fraudcore.wire import Kind, WireSettings, codec
+
+_IDS_KNOWN = 500_000
+
+
+class Outgoing:
+    """Maps a file's records and checks its payments. A record that needs no change stays the bytes it was."""
+
+    def __init__(self, mapper: Mapper) -> None:
+        self.checks = Checks()
+        self._mapper = mapper
+        self._seen: dict[int, int] = {}
+        self._seen_before: dict[int, int] = {}
+
+    def __call__(self, records: Records) -> Records:
+        payments, has_columns = [], self._mapper.has_columns(records)
+        for at, fields in enumerate(map(decoded, records.values)):
+            if fields is None:
+                continue
+            try:
+                if self._mapper.active or "timezone" in fields:
+                    self._mapper(fields, has_columns)
+                    records.values[at] = fields
+            except BadRecord as error:
+                records.values[at] = error
+                continue
+            if "amount" in fields and parse_time(fields.get("time")) is None:
+                # The job would take the time of sending for the payment's own.
+                records.values[at] = fields = fields | {PRECISION: "none"}
+            with suppress(BadRecord):  # the job makes the dead letter
+                payments.append(self._recognised(parse_payment(dict(fields), records.times[at])))
+        self.checks.add(payments)
+        return records
+
+    def _recognised(self, payment: Payment) -> Payment:
+        """There is no store to ask, so only the latest ids are known."""
+        key, facts = hash(payment.key), hash((payment.amount, payment.dst, str(payment.fields.get("card"))))
+        if (earlier := self._seen.get(key, self._seen_before.get(key))) is not None:
+            payment.repeat, payment.conflict = earlier == facts, earlier != facts
+        else:
+            if len(self._seen) >= _IDS_KNOWN:
+                self._seen_before, self._seen = self._seen, {}
+            self._seen[key] = facts
+        return payment
 
 
 @dataclass(frozen=True)

@@ -74,7 +74,7 @@ def test_objects_on_one_line_need_the_format():
 def test_keys_are_mapped():
     text = '{"ID":1,"src_account":"a","Betrag":"1.234","time":"01/02/2026"}\n{"Betrag":"2,5","time":"13/02/2026"}\nbad'
     assert values(text, columns=(("amount", "betrag"),)) == [
-        {"id": 1, "srcAccount": "a", "amount": 1234, "time": "2026-02-01T00:00:00Z"},
+        {"id": 1, "srcAccount": "a", "amount": 1234, "time": "2026-02-01T00:00:00Z", "timePrecision": "day"},
         {"amount": 2.5, "time": "2026-02-13T00:00:00Z"},
         b"bad",
     ]
@@ -83,7 +83,7 @@ def test_keys_are_mapped():
 def test_the_first_object_shows_that_spelling_is_needed():
     assert values('{"src_account":"a"}') == [{"srcAccount": "a"}]
     assert values('{"amount":"1.234"}\n{"amount":"1,000.5"}') == [{"amount": 1.234}, {"amount": 1000.5}]
-    assert values('{"time":"14 March 2026"}') == [{"time": "2026-03-14T00:00:00Z"}]
+    assert values('{"time":"14 March 2026"}') == [{"time": "2026-03-14T00:00:00Z", "timePrecision": "day"}]
     assert values('{"id":1,"_id":2}') == [b'{"id":1,"_id":2}']
 
 

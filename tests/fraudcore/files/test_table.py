@@ -113,7 +113,7 @@ def test_columns_map_other_headers():
     text = "Umsätze\nNr;Datum;srcAccount;Empfänger;Betrag\n" + ROWS.replace(",", ";")
     columns = (("id", "nr"), ("time", "Datum"), ("dst_account", "Empfänger"), ("amount", "Betrag"))
     assert values(text.encode("cp1252"), columns=columns) == PAYMENTS
-    with pytest.raises(UsageError, match=r"line 2: no column for id, dstAccount, amount among 'Nr'.*--column amount="):
+    with pytest.raises(UsageError, match=r"line 2: no column for amount among 'Nr'.*\n.*--column amount=Betrag"):
         values(text)
 
 
