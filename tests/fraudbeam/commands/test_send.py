@@ -48,6 +48,7 @@ def test_rows_are_keyed_by_the_normalised_account_and_keep_their_order(send, kaf
     assert {record.key for record in records} == {IBAN.encode()}
     assert [json.loads(record.value)["id"] for record in records] == [str(n) for n in range(6000)]
     first = {"id": "0", "time": "2026-03-14T00:00:00Z", "srcAccount": IBAN, "dstAccount": "Zoë", "amount": 1234.5}
+    first["timePrecision"] = "day"
     assert json.loads(records[0].value) == first
     assert capsys.readouterr().err.splitlines() == [
         f"{path} line 2: the header has 5 cells and this row has 2",

@@ -75,7 +75,7 @@ def test_keys_are_mapped():
     text = '{"ID":1,"src_account":"a","Betrag":"1.234","time":"01/02/2026"}\n{"Betrag":"2,5","time":"13/02/2026"}\nbad'
     assert values(text, columns=(("amount", "betrag"),)) == [
         {"id": 1, "srcAccount": "a", "amount": 1234, "time": "2026-02-01T00:00:00Z", "timePrecision": "day"},
-        {"amount": 2.5, "time": "2026-02-13T00:00:00Z"},
+        {"amount": 2.5, "time": "2026-02-13T00:00:00Z", "timePrecision": "day"},
         b"bad",
     ]
 
