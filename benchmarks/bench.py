@@ -20,6 +20,7 @@ from benchmarks.workloads import Workload
 from fraudbeam.stack import CassandraServer, FlinkServer, KafkaServer, RedisServer
 from fraudcore.databases.cassandra import Cassandra
 from fraudcore.databases.schema import SchemaSettings, apply_schema
+from fraudcore.history.summary import summaries_of
 from fraudcore.history.tables import HistoryTables
 from fraudcore.kafka.admin import admin_client, create_topics
 from fraudcore.kafka.publisher import Publisher
@@ -63,7 +64,7 @@ class Bench:
     def __init__(self, held: ExitStack, folder: Path) -> None:
         self._held, self._folder = held, folder
         self.kafka = held.enter_context(KafkaServer(folder / "kafka"))
-        self._cassandra = held.enter_context(CassandraServer(folder / "cassandra"))
+        self.cassandra = held.enter_context(CassandraServer(folder / "cassandra"))
         self._redis = held.enter_context(RedisServer(folder / "redis"))
         self._flink = FlinkServer(folder / "flink")
         self.admin = held.enter_context(admin_client(self.kafka.settings))
@@ -72,14 +73,14 @@ class Bench:
     def tables(self, workload: Workload) -> HistoryTables:
         """The workload's keyspace, with its history in it."""
         if workload.name not in self._tables:
-            settings = replace(self._cassandra.settings, keyspace=workload.name, timeout=120_000)
+            settings = replace(self.cassandra.settings, keyspace=workload.name, timeout=120_000)
             apply_schema(settings, SchemaSettings(replication="1"))
-            cassandra = self._held.enter_context(closing(Cassandra(settings)))
-            tables = self._tables[workload.name] = HistoryTables(cassandra, HistorySettings.keys_per_request)
+            session = self._held.enter_context(closing(Cassandra(settings)))
+            tables = self._tables[workload.name] = HistoryTables(session, HistorySettings.keys_per_request)
             if not (loaded := self._folder / f"{workload.name}.loaded").exists():
                 print(f"loading the history of {workload.name}", file=sys.stderr)
                 for rows in workload.history():
-                    cassandra.execute_all(tables.writes([(rows, 1)]))
+                    session.execute_all(tables.writes([(rows, 1)], summaries_of(rows)))
                 loaded.touch()
         return self._tables[workload.name]
 
@@ -114,7 +115,7 @@ class Bench:
         if on_flink and not self._flink.running:
             self._held.enter_context(self._flink)
         env = {name: value for name, value in os.environ.items() if not name.startswith("FRAUDBEAM_")}
-        env |= self.kafka.exports() | self._cassandra.exports() | self._redis.exports() | self._flink.exports()
+        env |= self.kafka.exports() | self.cassandra.exports() | self._redis.exports() | self._flink.exports()
         env |= {f"FRAUDBEAM_{name.upper()}_TOPIC": topic for name, topic in asdict(topics).items()}
         env |= {"FRAUDBEAM_KEYSPACE": workload.name, "FRAUDBEAM_GROUP_PREFIX": prefix}
         env |= {"FRAUDBEAM_CARD_KEY": uuid.uuid4().hex, "FRAUDBEAM_LOG": "warning"}

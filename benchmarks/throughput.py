@@ -120,8 +120,8 @@ def _score(bench: Bench, workload: Workload, command: list[str], count: int) -> 
 
     with bench.running(command, workload, topics) as run:
         # A rebalance repeats some payments, so only the group's offsets show that all are done.
-        committed = partial(_committed, bench, f"{run.group_prefix}-score", topics.transactions)
-        figures = _follow(run, count, written, committed)
+        committed = partial(committed_count, bench, f"{run.group_prefix}-score", topics.transactions)
+        figures = follow(run, count, written, committed)
     check_scores(bench, workload, payments, bench.read(topics.scored), own=command == contenders.QUIX_LOCAL)
     bench.drop(topics)
     return figures
@@ -137,8 +137,8 @@ def _update(bench: Bench, workload: Workload, command: list[str], count: int) ->
         if payment.score <= 0.8:
             expected.add(payment)
     with bench.running(command, workload, topics) as run:
-        committed = partial(_committed, bench, f"{run.group_prefix}-update-history", topics.scored)
-        figures = _follow(run, count, committed, committed)
+        committed = partial(committed_count, bench, f"{run.group_prefix}-update-history", topics.scored)
+        figures = follow(run, count, committed, committed)
     _right_scores.cache_clear()
     tables.fill(stored)
     for table, right in zip(stored.tables(), expected.tables(), strict=True):
@@ -149,12 +149,12 @@ def _update(bench: Bench, workload: Workload, command: list[str], count: int) ->
     return figures
 
 
-def _committed(bench: Bench, group: str, topic: str) -> int:
+def committed_count(bench: Bench, group: str, topic: str) -> int:
     offsets = committed_offsets(bench.admin, group)
     return sum(position.offset for partition, position in offsets.items() if partition.topic == topic)
 
 
-def _follow(run: Run, count: int, progress: Callable[[], int], committed: Callable[[], int]) -> Figures:
+def follow(run: Run, count: int, progress: Callable[[], int], committed: Callable[[], int]) -> Figures:
     """From the first tenth to the last progress. A repeat takes time, and is not counted."""
     marks: list[tuple[int, float, float]] = []
     peak = 0.0

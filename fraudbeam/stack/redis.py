@@ -96,7 +96,9 @@ class RedisClusterServer(Server):
 
 
 def redis_command(port: int) -> list[str]:
-    return [_program(), "--bind", HOST, "--port", str(port), "--appendonly", "yes", "--save", ""]
+    # With the usual fsync each second, a busy disk makes Redis answer before it has written.
+    kept = ["--appendonly", "yes", "--appendfsync", "no", "--save", ""]
+    return [_program(), "--bind", HOST, "--port", str(port), *kept]
 
 
 def _program() -> str:

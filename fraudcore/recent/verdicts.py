@@ -1,6 +1,7 @@
 """The answer that a payment got, as it is stored for its repeats.
 
 It is a JSON list that starts with its version, 2. One that starts with its question is version 1, with no decision.
+small_verdicts.py has version 3, which is not JSON.
 """
 
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 import orjson
 
 from fraudcore.payments import Payment
+from fraudcore.recent import small_verdicts
 from fraudcore.records import Fields
 
 _VERSION = 2
@@ -28,6 +30,8 @@ class Answer(NamedTuple):
 
     def answers(self, payment: Payment) -> bool:
         ours, theirs = self.question, _question(payment)
+        if type(ours[1]) is bytes:
+            theirs[1:3] = small_verdicts.parties(payment.dst, payment.card), None
         # A new rate makes no other payment of it.
         return ours[1:3] == theirs[1:3] and (ours[0] == theirs[0] or (len(ours) > 3 and ours[3:] == theirs[3:]))
 
@@ -50,8 +54,7 @@ def pack(payments: Sequence[Payment]) -> list[bytes]:
             _VERSION,
             _question(payment),
             payment.score,
-            # Another producer may flag a payment and give no decision.
-            "review" if payment.flagged and payment.decision == "approve" else payment.decision,
+            _decision(payment),
             get("decidedBy"),
             get("reasons") or (),
             get("alerts") or (),
@@ -61,8 +64,14 @@ def pack(payments: Sequence[Payment]) -> list[bytes]:
     return bytes(lines).split(b"\n")[:-1]
 
 
+def pack_small(payments: Sequence[Payment]) -> list[bytes]:
+    """Slower than `pack`, and far smaller."""
+    shrink = small_verdicts.shrink
+    return [shrink(payment, _decision(payment), _question(payment)[3:]) or pack([payment])[0] for payment in payments]
+
+
 def unpack(verdict: bytes) -> Answer:
-    stored = orjson.loads(verdict)
+    stored = small_verdicts.expand(verdict) if verdict[0] == small_verdicts.VERSION else orjson.loads(verdict)
     if stored[0] == _VERSION:
         _, question, score, decision, decided_by, reasons, alerts, *rest = stored
     else:
@@ -92,6 +101,11 @@ def without_account(stored: bytes, account: str) -> bytes:
             alert["payments"] = [id_ for id_, each in zip(ids, accounts, strict=False) if each != account]
             alert["accounts"] = [each for each in accounts if each != account]
     return orjson.dumps(parts)
+
+
+def _decision(payment: Payment) -> str:
+    """Another producer may flag a payment and give no decision."""
+    return "review" if payment.flagged and payment.decision == "approve" else payment.decision
 
 
 def _question(payment: Payment) -> list[Any]:

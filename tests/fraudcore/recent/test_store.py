@@ -2,6 +2,7 @@
 
 import struct
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import orjson
 import pytest
@@ -21,8 +22,12 @@ EVERYTHING = Reach(0, 0, 10**15)
 IDLE = 60_000
 
 
-@pytest.fixture(params=STORES)
+@pytest.fixture(params=[*STORES, pytest.param("cluster", marks=pytest.mark.servers)])
 def store(request, tmp_path):
+    if request.param == "cluster":
+        with closing(RedisRecent(request.getfixturevalue("redis_cluster_url"), 3, IDLE)) as store:
+            yield store
+        return
     with open_stores(request, tmp_path) as stores:
         yield stores.store(kept=3)
 
@@ -193,22 +198,23 @@ class TestSqlite:
 
 @pytest.mark.servers
 class TestRedis:
-    def test_keys_have_a_version_and_expire_and_sets_are_scored_by_time(self, redis_url):
+    def test_keys_have_a_version_and_expire(self, redis_url):
         store = RedisRecent(redis_url, 3, IDLE)
         store.add([arrival(name, time) for time, name in enumerate("abcd")], [])
-        store.save(
-            Changes({"k": 4}, [], {"k": (set(), {Burst(0, "i", "r", 0, 0, 1)})}, [("k", bytes(16))], {"a": b"x"})
-        )
+        bursts = {"k": (set(), {Burst(0, "i", "r", 0, 0, 1)})}
+        store.save(Changes({"k": 4}, [], bursts, [("k", bytes(16))], {"a": b"x"}))
         with Redis.from_url(redis_url) as client:
-            keys = client.keys()
-            assert [key.startswith(b"fraudbeam:recent:v1:") and 0 < client.pttl(key) <= IDLE for key in keys] == [
-                True
-            ] * 5
-            assert [score for _, score in client.zrange("fraudbeam:recent:v1:entries:k", 0, -1, withscores=True)] == [
-                1,
-                2,
-                3,
-            ]
+            assert [
+                key.startswith(b"fraudbeam:recent:v") and 0 < client.pttl(key) <= IDLE for key in client.scan_iter()
+            ] == [True] * 3
+        store.close()
+
+    def test_an_age_counts_from_the_payment_just_judged(self, redis_url):
+        store = RedisRecent(redis_url, 10, IDLE, age=100)
+        put(store, arrival("a", 0), arrival("b", 50), arrival("z", 10**14), arrival("c", 100))
+        assert held(store, "c") == "abcz"
+        put(store, arrival("d", 101))
+        assert held(store, "c") == "bcdz"
         store.close()
 
     def test_workers_at_once_each_get_their_own_position(self, redis_url):

@@ -1,0 +1,95 @@
+"""A verdict in about a seventh of its JSON's size, for Redis, where memory is what costs.
+
+    3, a hash of the destination and the card, the amount, the rules' version, the number of dimensions
+    for each dimension: its kind and flags; then its count, mean and deviation, unless they are those before it
+    all the rest as JSON, deflated against `_PHRASES`
+
+Each z and the score are worked out again. A verdict for which that would not give the very same is not made small.
+"""
+
+import struct
+import zlib
+from functools import lru_cache
+from hashlib import blake2b
+from typing import Any
+
+import orjson
+
+from fraudcore.payments import Payment
+from fraudcore.records import Fields
+
+VERSION = 3
+
+_HEAD, _TOTALS = struct.Struct("<B8sd6sB"), struct.Struct("<Hdd")
+_CODES = ("account", "account-country", "account-pair", "card")
+_KINDS = {code: kind for kind, code in enumerate(_CODES)}
+_USED, _AS_BEFORE = 4, 8
+_WINDOW_BITS = -12
+# Part of the format: with any other, stored verdicts can't be read.
+_PHRASES = (
+    b"the account's usual amount, as a multiple of the account's payments in the last day 3 days 14 days"
+    b" known frauds at the destination in 30 days since the previous payment's share of the hour z-score"
+    b'{"code":"model-feature","feature":"destination-fraud","text":"the account\'s ","value":0.0,"contribution":-0.0'
+    b'{"code":"bad-iban-checksum","field":"dstAccount"},{"code":"refund"},{"code":"new-country","country":"'
+    b'["review",["score"],[{"code":"thin-history","count":0,"needed":10},{"code":"new-destination"}],null,null,[]]'
+    b'["approve",[],[{"code":"new-destination"}],null,null,[]]["approve",[],[],null,null,[]]'
+)
+
+
+def parties(destination: str, card: str | None) -> bytes:
+    return blake2b(f"{destination}\0{card}".encode(), digest_size=8).digest()
+
+
+def shrink(payment: Payment, decision: str, in_currency: list[Any]) -> bytes | None:
+    """None for a verdict with alerts, and for one that our own scorer can't have made."""
+    fields, amount = payment.fields, payment.amount
+    if fields.get("alerts") or fields.get("shadowAlerts"):
+        return None
+    try:
+        reasons, version = fields["reasons"], fields["rulesVersion"]
+        dimensions, before, highest = [], None, 0.0
+        for reason in reasons:
+            if (kind := _KINDS.get(reason["code"])) is None:
+                break
+            totals, z, used = (reason["count"], reason["mean"], reason["deviation"]), reason["z"], reason["used"]
+            if z != (amount - totals[1]) / totals[2] or len(reason) != 6 or type(used) is not bool:
+                return None
+            if used and z > highest and amount >= 0:
+                highest = z
+            kind += _USED * used
+            dimensions.append(bytes([kind + _AS_BEFORE]) if totals == before else bytes([kind]) + _TOTALS.pack(*totals))
+            before = totals
+        rules = bytes.fromhex(version)
+        if payment.score != highest / (highest + 1) or len(rules) != 6 or rules.hex() != version:
+            return None
+        head = _HEAD.pack(VERSION, parties(payment.dst, payment.card), amount, rules, len(dimensions))
+        model = fields.get("fraudProbability"), fields.get("modelVersion")
+        rest = orjson.dumps([decision, fields["decidedBy"], reasons[len(dimensions) :], *model, in_currency])
+    except (KeyError, TypeError, ValueError, ArithmeticError, struct.error):
+        return None
+    return b"".join([head, *dimensions, _deflated(rest)])
+
+
+def expand(verdict: bytes) -> list[Any]:
+    """As the JSON of version 2, with the hash in place of the destination and the card."""
+    _, who, amount, rules, count = _HEAD.unpack_from(verdict)
+    reasons: list[Fields] = []
+    at, highest = _HEAD.size, 0.0
+    for _ in range(count):
+        kind, at = verdict[at], at + 1
+        if not kind & _AS_BEFORE:
+            (number, mean, deviation), at = _TOTALS.unpack_from(verdict, at), at + _TOTALS.size
+        z, used, code = (amount - mean) / deviation, bool(kind & _USED), _CODES[kind % _USED]
+        if used and z > highest and amount >= 0:
+            highest = z
+        reasons.append({"code": code, "z": z, "mean": mean, "deviation": deviation, "count": number, "used": used})
+    rest = zlib.decompressobj(_WINDOW_BITS, _PHRASES).decompress(verdict[at:])
+    decision, decided_by, others, probability, model, in_currency = orjson.loads(rest)
+    question, score = [amount, who, None, *in_currency], highest / (highest + 1)
+    return [2, question, score, decision, decided_by, reasons + others, [], probability, None, rules.hex(), model]
+
+
+@lru_cache(256)  # without a model, nearly all are one of a few
+def _deflated(text: bytes) -> bytes:
+    deflate = zlib.compressobj(6, zlib.DEFLATED, _WINDOW_BITS, 3, zdict=_PHRASES)
+    return deflate.compress(text) + deflate.flush()
