@@ -34,12 +34,13 @@ class _JsonCodec:
         return orjson.dumps(fields)
 
 
-def codec(settings: WireSettings, kind: Kind, topic: str) -> Codec:
+def codec(settings: WireSettings, kind: Kind, topic: str, *, mapped: bool = False, amount: str = "amount") -> Codec:
+    """`mapped` leaves a producer's names and local times for a mapping to read. `amount` is where that finds it."""
     if getattr(settings, kind) == "json":
         return _JsonCodec(size_limit(kind))
     from fraudcore.wire.avro import AvroCodec
 
-    return AvroCodec(settings, kind, topic)
+    return AvroCodec(settings, kind, topic, mapped=mapped, amount=amount)
 
 
 shared_codec = cache(codec)

@@ -1,8 +1,12 @@
-"""Confluent's wire format: a zero byte, the schema's id in four bytes, and then the record in Avro's binary form."""
+"""Confluent's wire format: a zero byte, the schema's id in four bytes, and then the record in Avro's binary form.
+
+We also read its newer form: a byte of 1, and the schema's GUID in sixteen bytes.
+"""
 
 import io
 import struct
 import time
+import uuid
 from collections.abc import Callable
 from functools import cached_property
 from importlib.resources import files
@@ -18,6 +22,7 @@ from fraudcore.wire.settings import Kind, WireSettings, size_limit
 from fraudcore.wire.writer_schema import WriterSchema
 
 _HEADER = struct.Struct(">bi")
+_GUID_END = 17
 _REFUSAL_SECONDS = 10
 _MOST_REFUSALS = 1024
 
@@ -28,8 +33,17 @@ def schema_text(kind: Kind) -> str:
 
 class AvroCodec:
     def __init__(
-        self, settings: WireSettings, kind: Kind, topic: str, clock: Callable[[], float] = time.monotonic
+        self,
+        settings: WireSettings,
+        kind: Kind,
+        topic: str,
+        clock: Callable[[], float] = time.monotonic,
+        *,
+        mapped: bool = False,
+        amount: str = "amount",
     ) -> None:
+        self._mapped = mapped
+        self._numbers = {"payment": [amount], "scored": ["amount", "amountBase", "score"], "alert": []}[kind]
         self._registry = Registry(settings.registry or "", settings.ca_file)
         self._kind = kind
         self._topic = topic
@@ -38,8 +52,8 @@ class AvroCodec:
         self._own = orjson.loads(schema_text(kind))
         self._schema = fastavro.parse_schema(self._own)
         self._layout = Layout(self._own)
-        self._writers: dict[int, WriterSchema] = {}
-        self._refusals: dict[int, tuple[float, str]] = {}
+        self._writers: dict[int | str, WriterSchema] = {}
+        self._refusals: dict[int | str, tuple[float, str]] = {}
 
     @cached_property
     def schema_id(self) -> int:
@@ -59,18 +73,19 @@ class AvroCodec:
     def decode(self, data: bytes) -> Fields:
         if len(data) > self._limit:
             raise BadRecord(f"the record is larger than {self._limit} bytes")
-        if len(data) < _HEADER.size or data[0] != 0 or (schema_id := _HEADER.unpack_from(data)[1]) < 0:
-            raise BadRecord("not Avro in Confluent's wire format" + ("; it looks like JSON" * data.startswith(b"{")))
+        schema_id, body = _unframed(data)
         writer = self._writers.get(schema_id) or self._fetch(schema_id)
-        return self._layout.unpack(writer.read(data[_HEADER.size :]))
+        return self._layout.unpack(writer.read(body))
 
-    def _fetch(self, schema_id: int) -> WriterSchema:
+    def _fetch(self, schema_id: int | str) -> WriterSchema:
         """A refusal is remembered briefly: a flood of such records costs one call, and a late schema is still found."""
         until, cause = self._refusals.get(schema_id, (0.0, ""))
         if cause and self._clock() < until:
             raise BadRecord(cause)
         try:
-            writer = WriterSchema(schema_id, self._registry.schemas(schema_id), self._layout.names)
+            texts = self._registry.schemas(schema_id, f"{self._topic}-value")
+            known = () if self._mapped else self._layout.names
+            writer = WriterSchema(schema_id, texts, known, self._numbers, local_is_utc=not self._mapped)
         except BadRecord as error:
             if len(self._refusals) >= _MOST_REFUSALS:
                 self._refusals.clear()
@@ -85,3 +100,11 @@ class AvroCodec:
         except orjson.JSONDecodeError:
             return True
         return type(schema) is not dict or any(schema.get(part) != self._own[part] for part in ("namespace", "name"))
+
+
+def _unframed(data: bytes) -> tuple[int | str, bytes]:
+    if len(data) >= _HEADER.size and data[0] == 0 and (schema_id := _HEADER.unpack_from(data)[1]) >= 0:
+        return schema_id, data[_HEADER.size :]
+    if len(data) >= _GUID_END and data[0] == 1:
+        return str(uuid.UUID(bytes=data[1:_GUID_END])), data[_GUID_END:]
+    raise BadRecord("not Avro in Confluent's wire format" + ("; it looks like JSON" * data.startswith(b"{")))

@@ -1,5 +1,6 @@
 """The few calls of Confluent's schema registry API that the Avro codec needs."""
 
+import re
 from typing import Any
 from urllib.parse import quote, unquote, urlsplit
 
@@ -11,8 +12,9 @@ from fraudcore.network.tls import client_context
 from fraudcore.records import Fields
 
 _TIMEOUT_SECONDS = 5
-_NO_SUCH_THING = (40401, 40402, 40403)  # subject, version, schema
+_NO_SUCH_THING = (40401, 40402, 40403, 40404, 40406)  # subject, version, schema; a soft-deleted subject, version
 _TRY_AGAIN = (408, 429)
+_CONTEXT = re.compile(r":\.[^:]*:")
 
 
 class Registry:
@@ -34,9 +36,16 @@ class Registry:
         self._verify = ca_file or True
         self._auth = (unquote(parts.username), unquote(parts.password or "")) if parts.username else None
 
-    def schemas(self, schema_id: int) -> list[str]:
-        """The text of every schema that this one refers to, and then its own."""
-        found = self._call("GET", f"/schemas/ids/{schema_id}")
+    def schemas(self, schema_id: int | str, subject: str | None = None) -> list[str]:
+        """The text of every schema that this one refers to, and then its own. An id that is text is a GUID.
+
+        Each of a registry's contexts has its own numbers, and `subject` tells it which context is meant.
+        """
+        if isinstance(schema_id, str):
+            found = self._call("GET", f"/schemas/guids/{schema_id}")
+        else:
+            query = f"?subject={quote(subject, safe='')}" if subject else ""
+            found = self._call("GET", f"/schemas/ids/{schema_id}{query}")
         if found is None:
             raise BadRecord(f"schema {schema_id} is not in {self._name}")
         if (kind := found.get("schemaType") or "AVRO") != "AVRO":
@@ -55,13 +64,21 @@ class Registry:
             raise FraudbeamError(f"{self._name} did not register {subject}")
         return int(found["id"])
 
+    def ping(self) -> str:
+        """Its name, if it answers as a registry."""
+        self._call("GET", f"{_path('fraudbeam-status')}/versions/latest")
+        return self._url
+
     def _references(self, schema: Fields, seen: set[str]) -> list[str]:
-        texts = []
+        texts, context = [], _CONTEXT.match(schema.get("subject") or "")
         for reference in schema.get("references") or ():
-            path = f"{_path(reference['subject'])}/versions/{reference['version']}"
+            subject = reference["subject"]
+            if context and not _CONTEXT.match(subject):
+                subject = context[0] + subject
+            path = f"{_path(subject)}/versions/{reference['version']}"
             if path not in seen:
                 seen.add(path)
-                if (found := self._call("GET", path)) is None:
+                if (found := self._call("GET", path) or self._call("GET", f"{path}?deleted=true")) is None:
                     raise BadRecord(f"the schema refers to {reference['subject']}, which is not in {self._name}")
                 texts += [*self._references(found, seen), found["schema"]]
         return texts
@@ -74,6 +91,8 @@ class Registry:
             raise Unavailable(f"{self._name} answered {status}")
         if status in (401, 403):
             raise UsageError(f"{self._name} refused access ({status}); check the user and password in --registry")
+        if status == 404 and path.startswith("/schemas/guids/"):
+            return None  # also from a registry with no such route: one record with a GUID must not stop a job
         try:
             answer: Any = response.json()
         except ValueError:

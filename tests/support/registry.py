@@ -2,6 +2,7 @@
 
 import io
 import re
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 import fastavro
 import orjson
@@ -16,6 +17,8 @@ class MockRegistry(MockServer):
         super().__init__(_Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.schemas, self.subjects, self.requests, self.answer = {}, {}, [], None
+        self.in_contexts = {}
+        """Schemas outside the default context, by id and subject."""
 
     def add(self, schema, subject=None, **more):
         schema_id = len(self.schemas) + 1
@@ -36,8 +39,16 @@ def header(schema_id):
 
 class _Handler(JsonHandler):
     def do_GET(self):
-        kind, name = re.match(r"/(schemas/ids|subjects)/([^/]+)", self.path).groups()
-        self._reply(self.server.subjects.get(name) if kind == "subjects" else self.server.schemas.get(int(name)))
+        url, server = urlsplit(self.path), self.server
+        kind, name = re.match(r"/(schemas/ids|schemas/guids|subjects)/([^/]+)", url.path).groups()
+        query = dict(parse_qsl(url.query))
+        if kind == "subjects":
+            found = server.subjects.get(unquote(name))
+            self._reply(None if found and found.get("deleted") and query.get("deleted") != "true" else found)
+        elif kind == "schemas/guids":
+            self._reply(next((each for each in server.schemas.values() if each.get("guid") == name), None))
+        else:
+            self._reply(server.in_contexts.get((int(name), query.get("subject"))) or server.schemas.get(int(name)))
 
     def do_POST(self):
         text = orjson.loads(self.read_body())["schema"]

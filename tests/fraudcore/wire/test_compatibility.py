@@ -14,7 +14,7 @@ from tests.support.registry import MockRegistry
 
 TIME = "2026-03-02T10:00:00.250Z"
 OLD_ALERT = {"id": "x", "rule": "r", "key": "k", "payments": [1, "2"], "time": TIME, "sum": 3}
-ALERT = OLD_ALERT | {"line": 4, "window": "sliding", "accounts": ["a", "b"]}
+ALERT = OLD_ALERT | {"line": "more than 1", "window": "sliding 10m", "accounts": ["a", "b"], "action": "decline"}
 OLD_PAYMENT = {"id": 7, "srcAccount": "a", "dstAccount": "b", "amount": 12.5, "time": TIME}
 PAYMENT = {"id": 7, "srcAccount": "a", "amount": 12.5, "time": TIME}
 SCORE = {"score": 0.9, "reasons": [{"code": "refund"}]}
