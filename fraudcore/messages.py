@@ -1,5 +1,6 @@
 """What is written to topics: scored payments, their alerts, and dead letters."""
 
+import hashlib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
@@ -14,7 +15,13 @@ from fraudcore.records import DeadLetter, Fields
 MAX_MESSAGE_BYTES = 1_000_000
 """What a broker takes by default, less room for its framing."""
 
-_OUR_LISTS = ("reasons", "alerts")
+_ROOM = MAX_MESSAGE_BYTES - 2000  # less the longest key, and the batch around it
+_LONGEST_CAUSE = 10_000
+_KEPT_FIRST = frozenset(
+    "id srcAccount dstAccount amount time currency card cardHash status srcCountry srcBank dstCountry dstBank"  # noqa: SIM905
+    " amountBase rate score fraudProbability flagged decision decidedBy reasons alerts shadowAlerts rulesVersion"
+    " modelVersion timeToScoreMillis".split()
+)
 
 Encode = Callable[[Fields], bytes]
 
@@ -36,16 +43,28 @@ def scored_messages(payments: Iterable[Payment], topic: str, encode: Encode) -> 
     messages = []
     for payment in payments:
         value = encode(payment.fields)
-        if len(value) > MAX_MESSAGE_BYTES:
-            value = encode(_without_bulk(payment.fields))
+        if len(value) > _ROOM:
+            value = _fitted(payment.fields, encode)
         messages.append(Message(topic, payment.src.encode(), value))
     return messages
 
 
-def _without_bulk(fields: Fields) -> Fields:
-    """Numbers such as 1e15 grow when written out, so a record within the limit can outgrow a message."""
-    bulky = [name for name, value in fields.items() if type(value) in (list, dict) and name not in _OUR_LISTS]
-    return {name: value for name, value in fields.items() if name not in bulky} | {"omittedFields": len(bulky)}
+def _fitted(fields: Fields, encode: Encode) -> bytes:
+    """Without its largest fields. A record within the limit can outgrow a message: JSON spells a zero byte in six."""
+    sizes = {name: len(orjson.dumps({name: value})) for name, value in fields.items()}
+    order = sorted(fields, key=lambda name: (name not in _KEPT_FIRST, sizes[name]))
+    room = _ROOM
+    while True:
+        omitted, used = set(), 0
+        for name in order:
+            if used + sizes[name] > room:
+                omitted.add(name)
+            else:
+                used += sizes[name]
+        kept = {name: value for name, value in fields.items() if name not in omitted}
+        if len(value := encode(kept | {"omittedFields": len(omitted)})) <= _ROOM:
+            return value
+        room //= 2  # Avro took more than JSON
 
 
 def alerts_in(payments: Iterable[Payment]) -> list[Fields]:
@@ -59,13 +78,28 @@ def alerts_in(payments: Iterable[Payment]) -> list[Fields]:
 
 
 def alert_messages(alerts: Iterable[Fields], topic: str, encode: Encode) -> list[Message]:
-    return [Message(topic, alert["id"].encode(), encode(alert)) for alert in alerts]
+    return [Message(topic, alert["id"].encode(), _encode_alert(alert, encode)) for alert in alerts]
+
+
+def _encode_alert(alert: Fields, encode: Encode) -> bytes:
+    """One that is too large keeps the later part of its lists."""
+    while len(value := encode(alert)) > _ROOM:
+        halves = {name: items[len(items) // 2 :] for name, items in alert.items() if type(items) is list and items[1:]}
+        if not halves:
+            return _fitted(alert, encode)
+        alert = alert | halves
+    return value
 
 
 def dead_letter_messages(letters: Iterable[DeadLetter], topic: str) -> list[Message]:
-    return [Message(topic, None, encode_dead_letter(letter)) for letter in letters]
+    """A compacted topic needs keys. With these it removes only repeats."""
+    values = map(encode_dead_letter, letters)
+    return [Message(topic, hashlib.blake2b(value, digest_size=16).hexdigest().encode(), value) for value in values]
 
 
 def encode_dead_letter(letter: DeadLetter) -> bytes:
     data = orjson.dumps(letter.to_fields())
-    return data if len(data) <= MAX_MESSAGE_BYTES else orjson.dumps(replace(letter, record=None).to_fields())
+    if len(data) <= _ROOM:
+        return data
+    cause, field = letter.cause[:_LONGEST_CAUSE], letter.field and letter.field[:_LONGEST_CAUSE]
+    return orjson.dumps(replace(letter, cause=cause, field=field, record=None).to_fields())
