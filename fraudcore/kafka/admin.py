@@ -10,6 +10,7 @@ from kafka import KafkaAdminClient, TopicPartition, errors
 from kafka.admin import OffsetSpec
 
 from fraudcore.kafka.clients import connect, translated
+from fraudcore.kafka.topics import missing_topics, new_topic_shape
 from fraudcore.settings import KafkaSettings, Topics
 
 _COORDINATOR_TRIES = 80
@@ -37,19 +38,17 @@ def create_topics(
 ) -> list[str]:
     """Create those that are missing, and name them."""
     with admin_client(settings) as admin:
-        missing = sorted(set(only or astuple(topics)) - set(admin.list_topics()))
-        shape = {
-            "num_partitions": partitions,
-            "replication_factor": replication or min(3, len(admin.describe_cluster()["brokers"])),
-        }
-        # Every starting worker reads the rates from their start, so they must not expire.
-        special = {topics.rates: {"num_partitions": 1, "configs": {"retention.ms": "-1"}}}
-        if missing:
+        if missing := missing_topics(admin, set(only or astuple(topics))):
+            shape = new_topic_shape(admin, missing[0], replication) | {"num_partitions": partitions}
+            # Every starting worker reads the rates from their start, so they must not expire.
+            special = {topics.rates: {"num_partitions": 1, "configs": shape["configs"] | {"retention.ms": "-1"}}}
+            # One partition has one sender at a time, so webhooks keep their order.
+            special[topics.webhooks] = {"num_partitions": 1}
             created = admin.create_topics({name: shape | special.get(name, {}) for name in missing}, raise_errors=False)
             for topic in created["topics"]:
                 error = errors.for_code(topic["error_code"])
                 if error not in (errors.NoError, errors.TopicAlreadyExistsError):
-                    raise error(f"{topic['name']}: {topic.get('error_message')}")
+                    raise error(f"{topic['name']} is missing, and creating it failed: {topic.get('error_message')}")
             admin.wait_for_topics(missing, 30_000)
         return missing
 

@@ -9,7 +9,7 @@ from kafka import errors
 
 from fraudcore.entry import quieten_clients
 from fraudcore.errors import FraudbeamError, Unavailable
-from fraudcore.flags import reveal
+from fraudcore.kafka.logins import login_advice, login_config
 from fraudcore.network.tls import client_context
 from fraudcore.settings import KafkaSettings, addresses
 
@@ -18,22 +18,19 @@ _PASSING = (errors.RetriableError, errors.CommitFailedError, errors.UnknownMembe
 
 
 def client_config(settings: KafkaSettings) -> dict[str, Any]:
-    tls = bool(settings.tls or settings.ca_file or settings.cert_file)
+    tls = bool(settings.tls or settings.ca_file or settings.cert_file) or settings.mechanism == "AWS_MSK_IAM"
+    login = login_config(settings)
     config: dict[str, Any] = {
         "bootstrap_servers": [server.strip() for server in settings.servers.split(",")],
         "client_id": "fraudbeam",
         "bootstrap_timeout_ms": 2 * _CONNECT_SECONDS * 1000,
         "reconnect_backoff_max_ms": 2000,
         "metadata_max_age_ms": 5000,  # how soon new partitions are noticed
-        "security_protocol": ("SASL_" if settings.username else "") + ("SSL" if tls else "PLAINTEXT"),
+        "security_protocol": ("SASL_" if login else "") + ("SSL" if tls else "PLAINTEXT"),
     }
     if tls:
         config["ssl_context"] = client_context(settings.ca_file, settings.cert_file, settings.key_file)
-    if settings.username:
-        config["sasl_mechanism"] = settings.mechanism
-        config["sasl_plain_username"] = settings.username
-        config["sasl_plain_password"] = reveal(settings.password)
-    return config
+    return config | login
 
 
 def connect(client: Callable[..., Any], settings: KafkaSettings, **config: Any) -> Any:
@@ -52,7 +49,7 @@ def connect(client: Callable[..., Any], settings: KafkaSettings, **config: Any) 
             # The client keeps trying after a refused login or certificate, and reports only that time ran out.
             raise Unavailable(
                 f"Kafka at {settings.servers} did not let us in;"
-                " check --kafka-tls, --kafka-ca-file, --kafka-cert-file, --kafka-username and --kafka-password"
+                f" check --kafka-tls, --kafka-ca-file, --kafka-cert-file, {login_advice(settings)}"
             ) from None
 
 
@@ -62,6 +59,10 @@ def translated(settings: KafkaSettings) -> Iterator[None]:
         yield
     except _PASSING as error:
         raise Unavailable(f"Kafka at {settings.servers} did not complete a request: {error}") from None
+    except (errors.TopicAuthorizationFailedError, errors.GroupAuthorizationFailedError) as error:
+        raise FraudbeamError(
+            f"Kafka at {settings.servers} denies us access: {error}; docs/services.md lists the ACLs to grant"
+        ) from None
     except errors.KafkaError as error:
         raise FraudbeamError(f"Kafka at {settings.servers} refused a request: {error}") from None
 

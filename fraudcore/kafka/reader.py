@@ -1,12 +1,16 @@
 """Reading topics without a consumer group."""
 
+import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import orjson
 from kafka import KafkaConsumer, TopicPartition
 
 from fraudcore.errors import BadRecord, Unavailable
+from fraudcore.kafka.admin import admin_client
 from fraudcore.kafka.clients import connect, translated
+from fraudcore.kafka.topics import missing_topics
 from fraudcore.records import Records
 from fraudcore.settings import KafkaSettings
 from fraudcore.times import now
@@ -19,6 +23,7 @@ CONSUMER_CONFIG = {
 }
 _POLL_MILLIS = 100
 _PATIENCE_MILLIS = 15_000
+_ASK_WHY_SECONDS = 60
 
 
 def to_records(polled: dict[Any, list[Any]]) -> list[Records]:
@@ -28,12 +33,39 @@ def to_records(polled: dict[Any, list[Any]]) -> list[Records]:
         Records(
             partition.topic,
             partition.partition,
-            [BadRecord("the record has no value") if record.value is None else record.value for record in records],
+            list(map(_value, records)),
             [record.offset for record in records],
             [record.timestamp if 0 < record.timestamp < 1e14 else arrived for record in records],
         )
         for partition, records in polled.items()
     ]
+
+
+def _value(record: Any) -> bytes | BadRecord:
+    """A schema id that came in Confluent's header goes in front, where it is in the older wire format."""
+    value: bytes | None = record.value
+    if value is None:
+        return BadRecord("the record has no value")
+    headers = getattr(record, "headers", None)
+    schema_id: bytes | None = dict(headers).get("__value_schema_id") if headers else None
+    return schema_id + value if schema_id and not _is_json(value) else value
+
+
+def _is_json(value: bytes) -> bool:
+    """A producer with a JSON Schema sets that header too."""
+    try:
+        return type(orjson.loads(value)) is dict
+    except orjson.JSONDecodeError:
+        return False
+
+
+def partitions_of(consumer: Any, settings: KafkaSettings, topic: str) -> list[Any]:
+    """Empty if the topic does not exist. Raises if we may not see it."""
+    numbers = consumer.partitions_for_topic(topic)
+    if not numbers:
+        with admin_client(settings) as admin:
+            missing_topics(admin, [topic])
+    return [TopicPartition(topic, number) for number in sorted(numbers)]
 
 
 def poll_to_end(
@@ -50,7 +82,7 @@ def poll_to_end(
 
 
 class TopicTail:
-    """Follows one topic from its start. A topic that does not exist is empty. For one thread at a time."""
+    """Follows one topic from its start, for one thread at a time. A missing topic is empty; a denied one raises."""
 
     def __init__(self, settings: KafkaSettings, topic: str) -> None:
         self._settings = settings
@@ -65,12 +97,16 @@ class TopicTail:
             **CONSUMER_CONFIG,
         )
         self._taken: list[Records] = []
+        self._ask_why_at = 0.0
 
     def catch_up(self) -> list[Records]:
         """Everything new, up to the topic's present end."""
         consumer = self._consumer
         with translated(self._settings):
             partitions = [TopicPartition(self._topic, number) for number in consumer.partitions_for_topic(self._topic)]
+            if not partitions and time.monotonic() >= self._ask_why_at:
+                partitions = partitions_of(consumer, self._settings, self._topic)
+                self._ask_why_at = time.monotonic() + _ASK_WHY_SECONDS
             if not partitions:
                 return []
             if set(partitions) != consumer.assignment():

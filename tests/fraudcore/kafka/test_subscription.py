@@ -1,0 +1,85 @@
+"""A member of a group, against a real Kafka."""
+
+import time
+import uuid
+from contextlib import closing
+from dataclasses import replace
+
+import pytest
+
+from fraudcore.errors import Unavailable
+from fraudcore.kafka.admin import admin_client, group_lag
+from fraudcore.kafka.publisher import Publisher
+from fraudcore.kafka.subscription import Receipt, Source, Subscription
+from fraudcore.messages import Message
+from tests.support.jobs import eventually
+
+pytestmark = pytest.mark.servers
+
+
+@pytest.fixture
+def source(kafka, topics):
+    return Source(kafka, uuid.uuid4().hex, (topics.transactions,))
+
+
+def put(source, values, key=None):
+    with closing(Publisher(source.kafka)) as publisher:
+        publisher.send(Message(source.topics[0], key or value, value) for value in values)
+        publisher.flush()
+
+
+def bundle(subscription, *, finalized=True):
+    receipt = Receipt()
+    values = [value for records in subscription.poll(receipt, 0.05) for value in records.values]
+    if subscription.seal(receipt) and finalized:
+        subscription.acknowledge(receipt)
+    return values
+
+
+def lag(source):
+    with admin_client(source.kafka) as admin:
+        return group_lag(admin, source.group, source.topics).records
+
+
+@pytest.mark.parametrize("missed", [pytest.param(3, id="among others"), pytest.param(39, id="the last before a lull")])
+def test_only_the_records_of_a_missed_finalization_come_again(source, missed):
+    sent, seen, now = [b"%d" % number for number in range(400)], [], 0.0
+    put(source, sent, b"one key")
+    with closing(Subscription(replace(source, batch_size=10), lambda: now)) as subscription:
+        while len(seen) < 410:
+            seen += (values := bundle(subscription, finalized=len(seen) != missed * 10))
+            now += 0.5 if values or seen else 0
+            assert now < 60
+        bundle(subscription)
+    assert sorted(seen) == sorted(sent + sent[missed * 10 :][:10])
+    assert lag(source) == 0
+
+
+def test_a_stalled_member_gives_up_its_partitions_and_later_reads_on(source):
+    assert source.stall_millis + source.kafka.session_timeout <= 45_000
+    source, sent = replace(source, stall_millis=3000), {b"%d" % number for number in range(40)}
+    with closing(Subscription(source)) as stalled, closing(Subscription(source)) as healthy:
+        put(source, sent)
+        eventually(lambda: bundle(stalled, finalized=False), pause=0)
+        began, seen = time.monotonic(), set()
+        eventually(lambda: seen.update(bundle(healthy)) or seen == sent, "the healthy member to read all", 45, 0)
+        assert time.monotonic() - began > 1, "the stalled member held no partition"
+        healthy.close()
+        put(source, [b"later"])
+        eventually(lambda: b"later" in bundle(stalled), pause=0)
+
+
+def test_the_backlog_is_in_bytes_and_comes_down_to_nothing(source):
+    put(source, [b"x" * 100] * 1000)
+    with closing(Subscription(replace(source, batch_size=400))) as subscription:
+        backlogs = [eventually(lambda: bundle(subscription), pause=0) and subscription.backlog for _ in range(3)]
+    assert backlogs == [60_000, 20_000, 0]
+
+
+def test_a_missing_topic_is_named(source, caplog):
+    with closing(Subscription(replace(source, topics=("absent",)))) as alone:
+        with pytest.raises(Unavailable, match="has no topic absent"):
+            bundle(alone)
+    with closing(Subscription(replace(source, topics=(*source.topics, "absent")))) as among_others:
+        bundle(among_others)
+    assert "has no topic absent" in caplog.text
