@@ -4,13 +4,21 @@ import atexit
 import re
 import shutil
 import tempfile
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
+from typing import TypeVar
 
 from apache_beam.options.pipeline_options import GoogleCloudOptions, PipelineOptions, SetupOptions, WorkerOptions
 
+from fraudcore import flags
 from fraudcore.errors import MissingExtra, UsageError
+from fraudcore.kafka.regions import region_name
+from pipelines.settings import JobSettings, RecordJob
 
+S = TypeVar("S", bound=JobSettings)
+
+_GOOGLE_REGION = re.compile(r"[a-z]+-[a-z]+[0-9]+")
 _EXTRA = ("google-cloud-dataflow-client", "google-cloud-storage", "build", "setuptools")
 _SETUP = """from setuptools import find_packages, setup
 
@@ -22,6 +30,19 @@ setup(
     package_data={{"": ["**/*"]}},
 )
 """
+
+
+def share_region(settings: S, options: PipelineOptions) -> S:
+    """`record` has a `--region` of its own, which keeps the flag from Beam.
+
+    Where Dataflow lacks a region and that one is Google's, Dataflow gets it too. The environment may still hold the
+    name for mirroring, which the flag would otherwise override.
+    """
+    cloud = options.view_as(GoogleCloudOptions)
+    if not isinstance(settings, RecordJob) or cloud.region or not _GOOGLE_REGION.fullmatch(settings.region or ""):
+        return settings
+    cloud.region = settings.region
+    return replace(settings, region=region_name(str(flags.lookup("--region")[1] or settings.region)))
 
 
 def prepare(options: PipelineOptions) -> None:

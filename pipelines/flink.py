@@ -46,15 +46,28 @@ class FlinkJob:
 
     def _call(self, method: str, path: str) -> Any:
         deadline = time.monotonic() + _PATIENCE_SECONDS
-        return until_available(lambda: self._request(method, path), lambda: time.monotonic() > deadline)
+        return until_available(lambda: _request(self._url, method, path), lambda: time.monotonic() > deadline)
 
-    def _request(self, method: str, path: str) -> Any:
-        try:
-            with requests.Session() as session:
-                session.trust_env = not self._url.startswith("http://127.0.0.1")
-                reply = session.request(method, self._url + path, timeout=60)
-            reply.raise_for_status()
-            return reply.json()
-        except requests.RequestException as error:
-            cause = getattr(error.response, "status_code", type(error).__name__)
-            raise Unavailable(f"Flink's REST API did not answer ({cause}); check --flink-ui") from None
+
+def describe_cluster(url: str) -> str:
+    """Its free slots, and the state of each job that has not ended."""
+    slots, jobs = (_request(url.rstrip("/"), "GET", path, 10) for path in ("/overview", "/jobs/overview"))
+    live = [job for job in jobs["jobs"] if job["state"] not in ("CANCELED", "FAILED", "FINISHED")]
+    states = [f"{job['name']} {job['state'].lower()} ({job['jid']})" for job in sorted(live, key=_start_time)]
+    return ", ".join([f"free slots: {slots['slots-available']} of {slots['slots-total']}", *states])
+
+
+def _start_time(job: Any) -> int:
+    return int(job["start-time"])
+
+
+def _request(url: str, method: str, path: str, timeout: float = 60) -> Any:
+    try:
+        with requests.Session() as session:
+            session.trust_env = not url.startswith("http://127.0.0.1")
+            reply = session.request(method, url + path, timeout=timeout)
+        reply.raise_for_status()
+        return reply.json()
+    except requests.RequestException as error:
+        cause = getattr(error.response, "status_code", type(error).__name__)
+        raise Unavailable(f"Flink's REST API did not answer ({cause}); check --flink-ui") from None

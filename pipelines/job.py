@@ -18,8 +18,9 @@ from fraudcore import flags
 from fraudcore.databases.schema import SchemaSettings
 from fraudcore.entry import run_main
 from fraudcore.errors import FraudbeamError, UsageError
-from fraudcore.kafka.admin import create_topics
+from fraudcore.kafka.admin import admin_client, create_topics
 from fraudcore.kafka.subscription import Source
+from fraudcore.kafka.topics import check_written
 from fraudcore.network.retry import until_available
 from pipelines.cluster import run_on_cluster, slots_in
 from pipelines.embedded import run_embedded
@@ -73,15 +74,16 @@ class Job(Generic[S]):
     def _run(self, settings: S, beam_flags: Sequence[str]) -> int:
         options = beam_options(settings.run.runner_config, beam_flags)
         if is_dataflow(options):
-            from pipelines.dataflow import prepare
+            from pipelines.dataflow import prepare, share_region
 
+            settings = share_region(settings, options)
             prepare(options)
             if "127.0.0.1" in settings.servers.kafka.servers + settings.servers.cassandra.servers:
                 _log.warning("Dataflow's workers can't reach 127.0.0.1; set --kafka and --cassandra")
         elif is_embedded(options) and settings.run.detach:
             raise UsageError("--detach needs a cluster; add --runner-config flink")
         settings.validate()
-        # Dataflow's workers often reach servers that the submitter can't.
+        # Dataflow's workers often reach servers that the submitter can't. They report a missing or denied topic.
         if settings.run.start_timeout and not is_dataflow(options):
             deadline = time.monotonic() + settings.run.start_timeout / 1000
             until_available(lambda: self._check(settings), lambda: stopping.is_set() or time.monotonic() > deadline)
@@ -96,6 +98,8 @@ class Job(Generic[S]):
         names = {*settings.reads(), *settings.writes()}
         for topic in create_topics(servers.kafka, servers.topics, SchemaSettings.partitions, only=names):
             _log.warning("topic %s was missing, and has been created", topic)
+        with admin_client(servers.kafka) as admin:
+            check_written(admin, settings.writes())
         self.check(settings)
 
     def _pipeline(self, settings: S, options: PipelineOptions) -> beam.Pipeline:

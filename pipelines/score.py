@@ -23,7 +23,9 @@ def build(pipeline: beam.Pipeline, job: ScoreJob) -> None:
     parsed.ok | ScorePayments(job.engine, servers) | WriteScored(servers, job.wire)
     parsed.refused | WriteDeadLetters(servers.kafka, servers.topics.dead_letters)
     if not servers.redis.url:
-        logging.getLogger("pipelines").warning("rules are off, because no Redis is set; see --redis")
+        logging.getLogger("pipelines").warning(
+            "windowed rules are off, as are the card's score and stored answers, because no Redis is set; see --redis"
+        )
 
 
 def check(job: ScoreJob) -> None:

@@ -12,6 +12,7 @@ from fraudcore.rules import RuleSettings, check_rules
 from fraudcore.secrets.card_key import choose_key
 from fraudcore.secrets.content_filter import FilterSettings
 from fraudcore.settings import ScoreSettings, Servers
+from fraudcore.webhooks import WebhookSettings
 from fraudcore.wire import WireSettings
 
 
@@ -104,17 +105,30 @@ class RecordJob(JobSettings):
 
     name = "record"
     region: str | None = setting(
-        None, "--region", "this region's name; other regions' mirrored scored topics are then read too", region_name
+        None,
+        "--region",
+        "this region's name; other regions' mirrored topics are then read too. On Dataflow, also where the job runs",
+        region_name,
     )
     threshold: float = setting(ScoreSettings.threshold, "--threshold", "the scoring job's threshold (0.8)", fraction)
     ledger: LedgerSettings = LedgerSettings()
     rules: RuleSettings = RuleSettings()
     filter: FilterSettings = FilterSettings()
+    webhooks: WebhookSettings = WebhookSettings()
+    mirror_name: str | None = setting(
+        None, "--mirror-name", "this region's name in MirrorMaker's config, if it is not --region", region_name
+    )
 
     @property
     def mirrored(self) -> str | None:
-        """The pattern of other regions' topics."""
-        return mirrored_pattern(self.region, self.servers.topics.scored)
+        """The pattern of other regions' scored topics."""
+        return mirrored_pattern(self.mirror_name or self.region, self.servers.topics.scored)
+
+    @property
+    def mirrored_with_lists(self) -> str | None:
+        """The pattern of other regions' scored topics and changes to lists."""
+        lists = mirrored_pattern(self.mirror_name or self.region, self.servers.topics.lists)
+        return lists and f"{self.mirrored}|{lists}"
 
     def reads(self) -> tuple[str, ...]:
         topics = self.servers.topics

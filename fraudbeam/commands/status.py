@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import dataclass
 from functools import partial
 
 import orjson
@@ -11,12 +12,20 @@ from fraudcore import flags
 from fraudcore.errors import FraudbeamError
 from fraudcore.records import Fields
 from fraudcore.settings import CassandraSettings, HistorySettings, KafkaSettings, RedisSettings, Servers, Topics
+from fraudcore.wire import WireSettings
 from pipelines.settings import Groups, RecordJob, ScoreJob, UpdateHistoryJob
+
+
+@dataclass(frozen=True)
+class _Flink:
+    """Flink."""
+
+    ui: str | None = flags.setting(None, "--flink-ui", "Flink's REST URL", secret=True)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
-    flags.add_flags(parser, Groups, KafkaSettings, Topics, CassandraSettings, RedisSettings)
+    flags.add_flags(parser, Groups, KafkaSettings, Topics, CassandraSettings, RedisSettings, WireSettings, _Flink)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -28,13 +37,17 @@ def run(args: argparse.Namespace) -> int:
     }
     if url := flags.load(RedisSettings, args).url:
         servers["redis"] = _health(partial(_redis, url))
+    if (wire := flags.load(WireSettings, args)).registry:
+        servers["registry"] = _health(partial(_registry, wire))
+    if flink := flags.load(_Flink, args).ui:
+        servers["flink"] = _health(partial(_flink, flink))
     if args.json:
         print(orjson.dumps({"servers": servers, "jobs": jobs}, option=orjson.OPT_INDENT_2).decode())
     else:
         for name, server in servers.items():
             print(f"{name:<16}{'up' if server['up'] else 'DOWN':<13}{server['detail']}")
         if not url:
-            print(f"{'redis':<16}{'not set':<13}rules are off")
+            print(f"{'redis':<16}{'not set':<13}windowed rules are off")
         for name, job in jobs.items():
             workers = f"{job['members']} reading" if job["members"] else "not running"
             print(f"{name:<16}{workers:<13}lag {job['lag']:,}")
@@ -73,3 +86,15 @@ def _redis(url: str) -> str:
     with closing(RedisClient(url)) as client:
         client.ping()
     return "answers"
+
+
+def _registry(wire: WireSettings) -> str:
+    from fraudcore.wire.registry import Registry
+
+    return Registry(wire.registry or "", wire.ca_file).ping()
+
+
+def _flink(url: str) -> str:
+    from pipelines.flink import describe_cluster
+
+    return describe_cluster(url)

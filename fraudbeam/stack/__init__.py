@@ -4,7 +4,7 @@ from fraudbeam.stack.cassandra import CassandraServer
 from fraudbeam.stack.flink import FlinkServer
 from fraudbeam.stack.kafka import KafkaServer, MirrorMakerServer
 from fraudbeam.stack.ports import free_port
-from fraudbeam.stack.redis import RedisServer
+from fraudbeam.stack.redis import RedisClusterServer, RedisServer
 from fraudbeam.stack.registry import RegistryServer
 from fraudbeam.stack.server import Server
 
@@ -13,6 +13,7 @@ __all__ = [
     "FlinkServer",
     "KafkaServer",
     "MirrorMakerServer",
+    "RedisClusterServer",
     "RedisServer",
     "RegistryServer",
     "Server",

@@ -8,7 +8,15 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-from fraudbeam.stack import CassandraServer, FlinkServer, KafkaServer, RedisServer, RegistryServer, Server
+from fraudbeam.stack import (
+    CassandraServer,
+    FlinkServer,
+    KafkaServer,
+    RedisClusterServer,
+    RedisServer,
+    RegistryServer,
+    Server,
+)
 from fraudbeam.stack.jars import locked
 from fraudbeam.stack.server import start_together
 from fraudcore.databases.schema import SchemaSettings, apply_schema
@@ -16,7 +24,8 @@ from fraudcore.flags import port, setting
 from fraudcore.settings import Topics
 
 SERVERS: dict[str, type[Server]] = {
-    kind.name: kind for kind in (KafkaServer, CassandraServer, RedisServer, RegistryServer, FlinkServer)
+    kind.name: kind
+    for kind in (KafkaServer, CassandraServer, RedisServer, RedisClusterServer, RegistryServer, FlinkServer)
 }
 DEFAULT_SERVERS = ("kafka", "cassandra", "redis")
 
@@ -93,6 +102,8 @@ def _apply_schema(server: Server, keyspace: str, topics: Topics) -> None:
     one_copy = SchemaSettings(replication="1")
     if isinstance(server, CassandraServer):
         apply_schema(dataclasses.replace(server.settings, keyspace=keyspace, timeout=60_000), one_copy)
+    elif isinstance(server, RedisClusterServer):
+        server.form()
     elif isinstance(server, KafkaServer):
         from fraudcore.kafka.admin import create_topics
 
