@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from fraudcore.engine import EngineSettings
+from fraudcore.files.settings import timezone_setting
 from fraudcore.flags import boolean, duration, fraction, port, positive, setting
 from fraudcore.kafka.regions import mirrored_pattern, region_name
 from fraudcore.ledger.store import LedgerSettings
@@ -118,6 +119,7 @@ class RecordJob(JobSettings):
     mirror_name: str | None = setting(
         None, "--mirror-name", "this region's name in MirrorMaker's config, if it is not --region", region_name
     )
+    timezone: str | None = timezone_setting()
 
     @property
     def mirrored(self) -> str | None:

@@ -193,8 +193,7 @@ def test_what_is_denied_is_named_and_the_documented_acls_are_enough(accepted):
         try:
             assert attempt()
         except FraudbeamError as error:
-            assert "denies us access" in str(error)
-            return str(error)
+            return str(error).split("denies us access")[1]
         return None
 
     write("acl-in", owner)

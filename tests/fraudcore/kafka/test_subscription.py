@@ -77,9 +77,8 @@ def test_the_backlog_is_in_bytes_and_comes_down_to_nothing(source):
 
 
 def test_a_missing_topic_is_named(source, caplog):
-    with closing(Subscription(replace(source, topics=("absent",)))) as alone:
-        with pytest.raises(Unavailable, match="has no topic absent"):
-            bundle(alone)
+    with pytest.raises(Unavailable, match="has no topic absent"):
+        bundle(Subscription(replace(source, topics=("absent",))))
     with closing(Subscription(replace(source, topics=(*source.topics, "absent")))) as among_others:
         bundle(among_others)
     assert "has no topic absent" in caplog.text
