@@ -1,15 +1,17 @@
-"""Write scored payments, alerts and labels to the ledger, and keep Redis up to date, until stopped.
+"""Write scored payments, alerts and labels to the ledger, open cases, and keep Redis up to date, until stopped.
 
 Flags that are not listed here go to Beam.
 """
 
 import argparse
 import sys
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 from fraudcore import flags
-from fraudcore.errors import UsageError
-from fraudcore.rules import open_watcher
+from fraudcore.errors import FraudbeamError, UsageError
+from fraudcore.rules import open_rules
+from fraudcore.secrets.content_filter import ContentFilter
+from pipelines.lean import import_beam_for
 from pipelines.settings import RecordJob
 
 
@@ -26,21 +28,35 @@ def run(args: argparse.Namespace) -> int:
         if args.beam_flags:
             raise UsageError(f"{args.beam_flags[0]} is not a flag of --refill-redis, which runs without Beam")
         return _refill(settings)
+    import_beam_for(settings.run, args.beam_flags)
     from pipelines.record import JOB
 
     return JOB.run(settings, args.beam_flags)
 
 
 def _refill(job: RecordJob) -> int:
-    from fraudcore.intake.results import record_intake
+    from fraudcore.databases.cassandra import Cassandra
+    from fraudcore.intake.results import record_intake, without_erased
     from fraudcore.jobs.refill import refill
+    from fraudcore.ledger.erased_cassandra import CassandraErased
+    from fraudcore.lists import Lists
+    from fraudcore.lists.cassandra import CassandraLists
 
-    servers = job.servers
+    servers, lists = job.servers, None
     intake = record_intake(job.filter, job.wire, servers.topics, job.threshold)
-    watcher = open_watcher(job.rules, redis_url=servers.redis.url, threshold=job.threshold)
-    if watcher is None:
+    if job.rules.off or not servers.redis.url:
         raise UsageError("--refill-redis needs a Redis and rules; set FRAUDBEAM_REDIS, and don't pass --rules none")
-    with closing(watcher):
-        count = refill(watcher, intake, servers.kafka, servers.topics.scored, job.mirrored)
+    with ExitStack() as held:
+        try:
+            cassandra = held.enter_context(closing(Cassandra(servers.cassandra)))
+            lists = held.enter_context(
+                closing(Lists(CassandraLists(cassandra), ContentFilter.keyed_if_set(job.filter)))
+            )
+            intake = without_erased(intake, CassandraErased(cassandra))
+        except FraudbeamError as error:
+            print(f"{error}. So rules see no lists, and erased accounts have to be erased again.", file=sys.stderr)
+        url = servers.redis.url
+        watcher = open_rules(job.rules, redis_url=url, threshold=job.threshold, lists=lists, timezone=job.timezone)
+        count = refill(held.enter_context(closing(watcher)), intake, servers.kafka, servers.topics.scored, job.mirrored)
     print(f"Redis is refilled from {count:,} payments", file=sys.stderr)
     return 0
