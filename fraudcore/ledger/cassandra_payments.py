@@ -11,7 +11,7 @@ from fraudcore.databases.writes import Writes, size_of
 from fraudcore.ledger.cassandra_pages import Found, page_of, rows_at
 from fraudcore.ledger.counts import Counts, Stamped
 from fraudcore.ledger.entries import declined, id_of, sort_out
-from fraudcore.ledger.indexed import indexed_values, require_indexed
+from fraudcore.ledger.indexed import indexed_values, searched
 from fraudcore.ledger.keys import KEY_BYTES, digest
 from fraudcore.ledger.listings import Lists, list_name
 from fraudcore.ledger.queries import TIME_BYTES, Page, PaymentQuery, position
@@ -86,9 +86,7 @@ class Payments:
         ]
         named = {"cardHash": query.card, "srcAccount": query.account, "dstAccount": query.destination}
         wanted = {name: value for name, value in named.items() if value is not None}
-        field = query.field and (query.field[0], query.field[1].strip())
-        if field:
-            require_indexed(field[0], self.indexed())
+        field = query.field and searched(query.field, self.indexed())
 
         def matches(fields: Fields) -> bool:
             if field and field not in indexed_values(fields, field[:1]):

@@ -10,7 +10,7 @@ from fraudcore.ledger.alerts import Alert, alerts_on, carried_by, fullest, parse
 from fraudcore.ledger.audit_sqlite import SqliteAudit
 from fraudcore.ledger.entries import declined, id_of, sort_out
 from fraudcore.ledger.erased_sqlite import SqliteErased
-from fraudcore.ledger.indexed import indexed_values, require_indexed
+from fraudcore.ledger.indexed import indexed_values, searched
 from fraudcore.ledger.keys import digest
 from fraudcore.ledger.queries import AlertQuery, Page, PaymentQuery, Query, Recorded
 from fraudcore.ledger.sqlite_expiry import Expiry
@@ -80,8 +80,8 @@ class SqliteLedger:
         index = next((name for name, value in named.items() if value is not None), None)
         source = f"ledger_payments INDEXED BY ledger_payments_{index}" if index else "ledger_payments"
         if query.field:
-            require_indexed(query.field[0], self._indexed)
-            source, equal["term"] = "ledger_terms CROSS JOIN ledger_payments USING (time, seq)", _term(*query.field)
+            source = "ledger_terms CROSS JOIN ledger_payments USING (time, seq)"
+            equal["term"] = _term(*searched(query.field, self._indexed))
         return read_page(self._sql, source, query, equal, [_DECIDED[query.decision]] if query.decision else [])
 
     def payment(self, account: str, id_text: str) -> Recorded | None:
@@ -189,4 +189,4 @@ def _row(key: str, p: Payment, written: int) -> tuple[object, ...]:
 
 
 def _term(name: str, value: str) -> str:
-    return digest(f"{name}:{value.strip()}")
+    return digest(f"{name}:{value}")
