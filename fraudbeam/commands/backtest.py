@@ -1,4 +1,4 @@
-"""Measure what the settings would have caught in a file whose `fraud` column holds the answers.
+"""Measure what the settings would have caught in a file whose `fraud` column holds the answers, or in a ledger.
 
 Give --rules or --model twice to compare two side by side. With no labels, it gives the alert volumes.
 """
@@ -9,7 +9,8 @@ from pathlib import Path
 
 import orjson
 
-from fraudbeam.labelled_file import argument, check_output, read_file
+from fraudbeam.labelled_file import argument, check_output
+from fraudbeam.labelled_source import add_source_arguments, open_source
 from fraudcore import flags
 from fraudcore.backtest.feed import date_of, end_of, first_day_after, start_of
 from fraudcore.backtest.protocol import WEEK, Period
@@ -20,8 +21,8 @@ from fraudcore.files import FileSettings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_source_arguments(parser)
     add = parser.add_argument
-    add("file", metavar="FILE", help="payments in order of time; - is standard input")
     add(
         "--from",
         dest="start",
@@ -44,10 +45,11 @@ def run(args: argparse.Namespace) -> int:
     from fraudcore.backtest.run import backtest
     from fraudcore.model.file import read_model
 
-    variants = _variants(flags.load(EngineSettings, args), args.rule_files, args.models)
+    source = open_source(args, "backtest", flags.load(EngineSettings, args))
+    variants = _variants(source.settings, args.rule_files, args.models)
     if args.output:
         inputs = [name for v in variants for name in (v.rules.file, v.model.path, v.currency.rates)]
-        check_output(args.output, [args.file, *inputs])
+        check_output(args.output, [*source.inputs, *inputs, *(path for _, path in source.settings.lists.files)])
     models = [read_model(variant.model.path) for variant in variants if variant.model.path]
     trained_to = max((model.last_time for model in models), default=None)
     delay = variants[0].model.label_delay
@@ -56,7 +58,10 @@ def run(args: argparse.Namespace) -> int:
         variants = [replace(variant, model=replace(variant.model, label_delay=delay)) for variant in variants]
     period = _period(args, trained_to, delay)
 
-    report = {"file": args.file, **backtest(read_file(args, "backtest"), variants, period)}
+    report = {"file": source.name, **backtest(source.batches, variants, period, source.honest_before(delay))}
+    report["warnings"][:0] = source.warnings()
+    if flags.lookup("--base-currency", args)[1]:
+        report["currency"] = source.settings.currency.base
     if trained_to is not None and period.start <= trained_to + (delay or 0):
         report["warnings"].append(
             f"The model learned from labels of payments up to {date_of(trained_to)}, which were not all known"

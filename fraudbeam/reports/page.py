@@ -5,7 +5,7 @@ from html import escape
 from importlib.resources import files
 
 from fraudbeam.reports.plots import Axis, Line, plot
-from fraudbeam.reports.tables import Table, named_scores, prefix, summary, tables
+from fraudbeam.reports.tables import Table, examples, named_scores, prefix, summary, tables
 from fraudcore.records import Fields
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -14,8 +14,10 @@ _TERMS = {
     "Recall": "The share of frauds that were flagged.",
     "AUC": "The chance that a fraud scores above an honest payment. Guessing gets 0.5.",
     "Average precision": "Precision averaged over every level of recall. Guessing gets the share of frauds.",
+    "Its 95% interval": "How much that figure depends on which accounts happen to be in the data.",
     "Card precision at 100": "Of each day's 100 highest-scoring accounts not yet caught, the share with a fraud.",
     "Alerts a day": "Flagged payments a day. Under a rule, its alerts: one may cover a burst of payments.",
+    "By this rule alone": "What would change without the rule. For a shadow rule, what would change if it were live.",
 }
 
 
@@ -36,9 +38,15 @@ def page(report: Fields) -> str:
             *shown[:2],
             f'<div class="plots">{"".join(_plots(report))}</div>',
             *shown[2:],
+            *(_examples(name, payments) for name, payments in examples(report, 5)),
             f"<dl>{terms}</dl></main></body></html>\n",
         ]
     )
+
+
+def _examples(rule: str, payments: list[str]) -> str:
+    items = "".join(f"<li>{escape(payment)}</li>" for payment in payments)
+    return f"<details><summary>Settled by {escape(rule)} alone, for example</summary><ul>{items}</ul></details>"
 
 
 def _table(table: Table) -> str:
@@ -80,7 +88,7 @@ def _volumes(scores: list[tuple[str, Fields]]) -> str:
 def _money(report: Fields, scores: list[tuple[str, Fields]]) -> str:
     lines = _by_threshold(scores, "alertsPerDay", "moneyCaught")
     x = Axis.count("Alerts a day", max(max(line.xs) for line in lines))
-    y = Axis.count(f"Money caught ({report['currency']})", report["fraudMoney"])
+    y = Axis.count(f"Money caught ({report['currency']})" if report["currency"] else "Money caught", report["fraudMoney"])
     return plot("Money caught at each threshold", x, y, lines, dots=True)
 
 

@@ -2,17 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
+from fraudcore.intake.checks import too_little_history
 from fraudcore.records import Fields
 from fraudcore.settings import DAY_MILLIS
 
-Column = tuple[str, str, Callable[[float], str]]
+Column = tuple[str, str, Callable[[Any], str]]
 """A heading, the report's name for the figure, and how to write it."""
 
 SCORE_NAMES = {"score": "z-score", "fraudProbability": "model"}
 _RANKING: list[Column] = [
     ("AUC", "auc", "{:.3f}".format),
     ("Average precision", "averagePrecision", "{:.3f}".format),
+    ("Its 95% interval", "averagePrecisionInterval", "{0[0]:.3f} to {0[1]:.3f}".format),
     ("Card precision at 100", "cardPrecisionAt100", "{:.3f}".format),
 ]
 _VOLUME: list[Column] = [("Flagged", "flagged", "{:,}".format), ("Alerts a day", "alertsPerDay", "{:,.1f}".format)]
@@ -23,6 +26,15 @@ _LABELLED: list[Column] = [
     ("Money caught", "moneyCaught", "{:,.0f}".format),
     ("Money missed", "moneyMissed", "{:,.0f}".format),
 ]
+_PAYMENTS: list[Column] = [("Payments", "payments", "{:,}".format)]
+_MONEY: list[Column] = [("Money", "money", "{:,.0f}".format)]
+_BY_LABEL: list[Column] = [
+    ("Frauds", "frauds", "{:,}".format),
+    ("Honest", "honest", "{:,}".format),
+    ("Fraud money", "fraudMoney", "{:,.0f}".format),
+    ("Honest money", "honestMoney", "{:,.0f}".format),
+]
+_KINDS = {"frauds": "a fraud", "honest": "honest", "unlabelled": "no label"}
 
 
 @dataclass(frozen=True)
@@ -35,9 +47,16 @@ class Table:
 def summary(report: Fields) -> list[str]:
     lines = [f"{report['payments']:,} payments from {report['from']} to {report['to']}."]
     if report["labelled"]:
-        lines[0] += f" {report['frauds']:,} were frauds, worth {report['fraudMoney']:,.0f} {report['currency']}."
+        money = f"{report['fraudMoney']:,.0f} {report['currency'] or ''}".rstrip()
+        lines[0] += f" {report['frauds']:,} were frauds, worth {money}."
     else:
-        lines.append("None has a `fraud` value, so these are the alert volumes only.")
+        lines.append("None has a label, so these are the alert volumes only.")
+    if report["repeats"]:
+        lines.append(f"{report['repeats']:,} plain repeats were dropped.")
+    if report["conflicts"]:
+        lines.append(f"{report['conflicts']:,} had the id of another payment (id-conflict), and count as their own.")
+    if unseen := too_little_history(report["thinHistory"], report["payments"]):
+        lines.append(unseen)
     if report["labelDelayMillis"] is not None and report["labelled"]:
         lines.append(f"Labels were revealed {report['labelDelayMillis'] / DAY_MILLIS:g} days late.")
     if report["protocol"]:
@@ -70,16 +89,46 @@ def tables(report: Fields) -> list[Table]:
     columns = _VOLUME + (_LABELLED if report["labelled"] else _UNLABELLED)
     variants = [(prefix(report, number), variant) for number, variant in enumerate(report["variants"])]
     scores = named_scores(report)
-    rules = [(rule["rule"], name, rule) for name, variant in variants for rule in variant["byRule"]]
+    split = _PAYMENTS + (_BY_LABEL if report["labelled"] else _MONEY)
+    decisions = [(name + decision, row) for name, variant in variants for decision, row in variant["decisions"].items()]
+    stopping = [(name, rule) for name, rule in _rules(report) if rule["action"] != "allow"]
+    allowing = [(name, rule) for name, rule in _rules(report) if rule["action"] == "allow"]
     found = [
         _table("Ranking", _RANKING, [(name, score) for name, score in scores if score["auc"] is not None]),
         _table("Overall", columns, [(f"{name}all that is flagged", variant["overall"]) for name, variant in variants]),
-        _table("By rule", columns, [(name + rule, row) for rule, name, row in sorted(rules, key=lambda r: r[:2])]),
+        _table("Decisions", split, decisions),
+        _table("By rule", columns, stopping),
+        _table("Stopped by this rule alone", split, [(name, rule["alone"]) for name, rule in stopping]),
+        _table("Let through by this rule alone", split, [(name, rule["alone"]) for name, rule in allowing]),
     ]
     for name, score in scores:
         rows = [(f"above {row['threshold']:g}{' (in force)' * row['inForce']}", row) for row in score["byThreshold"]]
         found.append(_table(f"{name} by threshold", columns, rows))
     return [table for table in found if table.rows]
+
+
+def examples(report: Fields, most: int) -> list[tuple[str, list[str]]]:
+    """For each rule, the largest payments of each kind that it alone settles."""
+    found = [
+        (name, [f"{word}: {_payment(each)}" for kind, word in _KINDS.items() for each in shown[kind][:most]])
+        for name, shown in ((name, rule["alone"]["examples"]) for name, rule in _rules(report))
+    ]
+    return [(name, lines) for name, lines in found if lines]
+
+
+def _payment(each: Fields) -> str:
+    payee = f" to {each['dstAccount']}" if each["dstAccount"] else ""
+    return f"id {each['id']}, {each['amountBase']:,.2f} from {each['srcAccount']}{payee} on {each['time'][:10]}"
+
+
+def _rules(report: Fields) -> list[tuple[str, Fields]]:
+    """By name, so that two variants' rules stand side by side."""
+    rules = []
+    for number, variant in enumerate(report["variants"]):
+        for rule in variant["byRule"]:
+            notes = ["shadow"] * rule["shadow"] + [rule["action"]] * (rule["action"] != "review")
+            rules.append((prefix(report, number) + rule["rule"] + (f" ({', '.join(notes)})" if notes else ""), rule))
+    return sorted(rules, key=lambda named: named[1]["rule"])
 
 
 def _table(title: str, columns: list[Column], rows: list[tuple[str, Fields]]) -> Table:

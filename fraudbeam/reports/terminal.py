@@ -1,6 +1,6 @@
 """A backtest's report for the terminal."""
 
-from fraudbeam.reports.tables import Table, summary, tables
+from fraudbeam.reports.tables import Table, examples, summary, tables
 from fraudcore.records import Fields
 
 
@@ -9,6 +9,8 @@ def text(report: Fields, page_path: str | None) -> str:
     first_width = max(len(row[0]) for table in shown for row in (table.headings, *table.rows))
     for table in shown:
         lines += ["", *aligned(table, first_width)]
+    for name, payments in examples(report, 2):
+        lines += ["", f"Settled by {name} alone, for example:", *(f"  {payment}" for payment in payments)]
     lines += ["", *(f"Warning: {warning}" for warning in report["warnings"])]
     lines.append(f"The plots are in {page_path}." if page_path else "For plots, add -o report.html.")
     # Names from the file or the rules must not steer the terminal.

@@ -5,17 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from fraudcore.backtest.feed import date_of
-from fraudcore.backtest.metrics import Curve, Flags, Floats, card_precision
+from fraudcore.backtest.hits import Hit
+from fraudcore.backtest.metrics import Curve, Flags, Floats, average_precision_interval, card_precision
 from fraudcore.backtest.outcomes import Outcomes
 from fraudcore.records import Fields
+from fraudcore.rules.alerts import BLOCKED
 from fraudcore.settings import DAY_MILLIS
 
 _THRESHOLDS = {
     "score": (0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95),
     "fraudProbability": (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9),
 }
-RANKING = ("auc", "averagePrecision", "cardPrecisionAt100")
+RANKING = ("auc", "averagePrecision", "averagePrecisionInterval", "cardPrecisionAt100")
 _CURVE_STEPS = 100
+_EXAMPLES = 5
 
 
 def totals(outcomes: Outcomes) -> Fields:
@@ -29,13 +32,19 @@ def totals(outcomes: Outcomes) -> Fields:
         "labelled": int(np.sum(outcomes.fraud | outcomes.honest)),
         "frauds": int(outcomes.fraud.sum()),
         "fraudMoney": _money(outcomes, outcomes.fraud),
+        "repeats": outcomes.repeats,
+        "conflicts": outcomes.conflicts,
+        "thinHistory": outcomes.thin,
+        "thinHistoryShare": outcomes.thin / len(outcomes.days),
     }
 
 
-def figures(outcomes: Outcomes, thresholds: dict[str, float], rules: Sequence[str]) -> Fields:
-    """`thresholds` are those in force. The ranking figures at the top are the model's, if there is one."""
+def figures(outcomes: Outcomes, thresholds: dict[str, float], rules: Sequence[Fields]) -> Fields:
+    """`thresholds` and `rules` are those in force. The ranking figures at the top are the model's, if there is one."""
     scores = [_score(outcomes, name, thresholds[name]) for name in outcomes.scores]
-    silent = np.zeros_like(outcomes.flagged), 0
+    named = {rule["name"]: rule for rule in rules}
+    if BLOCKED in outcomes.hits:
+        named.setdefault(BLOCKED, {"name": BLOCKED, "action": "decline", "shadow": False})
     days, index = np.unique(outcomes.days, return_inverse=True)
     counted = {"flagged": outcomes.flagged, "frauds": outcomes.fraud, "caught": outcomes.flagged & outcomes.fraud}
     by_day = {name: np.bincount(index, flags).astype(int).tolist() for name, flags in counted.items()}
@@ -43,12 +52,42 @@ def figures(outcomes: Outcomes, thresholds: dict[str, float], rules: Sequence[st
         **{name: scores[0][name] for name in RANKING},
         "overall": _catch(outcomes, outcomes.flagged),
         "scores": scores,
-        "byRule": [
-            {"rule": rule, **_catch(outcomes, *outcomes.alerted.get(rule, silent))}
-            for rule in dict.fromkeys([*rules, *outcomes.alerted])
-        ],
+        "decisions": {name: _split(outcomes, which) for name, which in outcomes.decisions.items()},
+        "byRule": [_rule(outcomes, rule, outcomes.hits.get(name, [])) for name, rule in named.items()],
         "byDay": {"date": [date_of(day * DAY_MILLIS) for day in days.tolist()], **by_day},
     }
+
+
+def _rule(outcomes: Outcomes, rule: Fields, hits: list[Hit]) -> Fields:
+    alone = sorted((hit for hit in hits if hit.alone), key=lambda hit: -outcomes.money[hit.row])
+    kinds = {"frauds": outcomes.fraud, "honest": outcomes.honest, "unlabelled": ~(outcomes.fraud | outcomes.honest)}
+    examples = {kind: [hit.alone for hit in alone if which[hit.row]][:_EXAMPLES] for kind, which in kinds.items()}
+    return {
+        "rule": rule["name"],
+        "action": rule["action"],
+        "shadow": rule["shadow"],
+        **_catch(outcomes, _rows(outcomes, hits), len({hit.alert for hit in hits})),
+        "alone": {**_split(outcomes, _rows(outcomes, alone)), "examples": examples},
+    }
+
+
+def _rows(outcomes: Outcomes, hits: list[Hit]) -> Flags:
+    rows = np.zeros_like(outcomes.flagged)
+    rows[[hit.row for hit in hits]] = True
+    return rows
+
+
+def _split(outcomes: Outcomes, which: Flags) -> Fields:
+    """Some payments and their money: in all, and by label."""
+    labelled, fraud, honest = outcomes.fraud.any() or outcomes.honest.any(), which & outcomes.fraud, which & outcomes.honest
+    by_label = {
+        "frauds": int(fraud.sum()),
+        "fraudMoney": _money(outcomes, fraud),
+        "honest": int(honest.sum()),
+        "honestMoney": _money(outcomes, honest),
+    }
+    whole = {"payments": int(which.sum()), "money": _money(outcomes, which)}
+    return whole | (by_label if labelled else dict.fromkeys(by_label))
 
 
 def _score(outcomes: Outcomes, name: str, in_force: float) -> Fields:
@@ -61,6 +100,7 @@ def _score(outcomes: Outcomes, name: str, in_force: float) -> Fields:
         ranking = {
             "auc": curve.auc,
             "averagePrecision": curve.average_precision,
+            "averagePrecisionInterval": average_precision_interval(known, fraud, outcomes.accounts[labelled]),
             "cardPrecisionAt100": card_precision(known, fraud, outcomes.days[labelled], outcomes.accounts[labelled]),
             "curves": _thinned(curve),
         }

@@ -6,13 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fraudcore.backtest.hits import Hit, hits
 from fraudcore.backtest.metrics import Flags, Floats, Whole
 from fraudcore.backtest.protocol import Period, known_defrauded
+from fraudcore.intake.checks import is_thin
 from fraudcore.labels import verdict
 from fraudcore.payments import Payment
+from fraudcore.scoring.decision import DECISIONS
 from fraudcore.settings import DAY_MILLIS
 
-_COLUMNS = 8
+_COLUMNS = 10
+_DECISION = {decision: number for number, decision in enumerate(DECISIONS)}
 
 
 @dataclass(frozen=True)
@@ -26,41 +30,43 @@ class Outcomes:
     """A payment with no label is neither."""
     flagged: Flags
     scores: dict[str, Floats]
-    alerted: dict[str, tuple[Flags, int]]
-    """For each rule that raised any: the payments that carry its alerts, and how many different alerts those are."""
+    hits: dict[str, list[Hit]]
+    """For each rule that held for any payment."""
     dropped: int
     """By the protocol."""
+    decisions: dict[str, Flags]
+    thin: int
+    conflicts: int
+    repeats: int
 
 
 class Recorder:
-    """A payment that is repeated counts once, as it was first scored."""
+    """A payment that is repeated counts once, as it was first scored. Another payment under the same id counts too."""
 
-    def __init__(self, period: Period, with_model: bool) -> None:
+    def __init__(self, period: Period, thresholds: dict[str, float]) -> None:
         self._period = period
-        self._with_model = with_model
-        self._keys: set[str] = set()
+        self._score_limit = thresholds["score"]
+        self._model_limit = thresholds.get("fraudProbability")
+        # Not `payment.repeat`, since the recent store forgets, and is off with `--rules none`.
+        self._first: dict[str, int] = {}
+        self._conflicts: set[tuple[str, int]] = set()
+        self._repeats = 0
         self._accounts: dict[str, int] = {}
         self._frauds: list[tuple[int, int]] = []
         self._table = array("d")
-        self._alerts: dict[str, list[tuple[int, str]]] = {}
+        self._hits: dict[str, list[Hit]] = {}
 
     def add(self, payments: Sequence[Payment]) -> None:
         for payment in payments:
-            fields = payment.fields
-            fraud = verdict(fields.get("fraud"))
-            measured = payment.time >= self._period.start and payment.key not in self._keys
+            fraud = verdict(payment.fields.get("fraud"))
+            measured = payment.time >= self._period.start and self._is_new(payment)
             if not (fraud or measured):
                 continue
             day, account = payment.time // DAY_MILLIS, self._accounts.setdefault(payment.src, len(self._accounts))
             if fraud:
                 self._frauds.append((day, account))
             if measured:
-                for alert in fields["alerts"]:
-                    self._alerts.setdefault(alert["rule"], []).append((len(self._keys), alert["id"]))
-                self._keys.add(payment.key)
-                money = payment.amount if payment.spent else 0.0
-                results = payment.flagged, payment.score, fields["fraudProbability"] if self._with_model else 0.0
-                self._table.extend((day, account, money, fraud is True, fraud is False, *results))
+                self._measure(payment, day, account, fraud)
 
     def outcomes(self) -> Outcomes:
         table = np.frombuffer(self._table).reshape(-1, _COLUMNS)
@@ -68,12 +74,48 @@ class Recorder:
         kept = np.ones(len(table), dtype=bool)
         if self._period.handbook_delay is not None:
             kept = ~known_defrauded(days, accounts, self._frauds, self._period.start, self._period.handbook_delay)
-        money, fraud, honest, flagged, score, probability = table[kept, 2:].T
-        scores = {"fraudProbability": probability, "score": score} if self._with_model else {"score": score}
-        alerted = {}
-        for rule, alerts in self._alerts.items():
-            carrying = np.zeros(len(table), dtype=bool)
-            carrying[[row for row, _ in alerts]] = True
-            alerted[rule] = carrying[kept], len({name for row, name in alerts if kept[row]})
-        dropped = len(table) - len(money)
-        return Outcomes(days[kept], accounts[kept], money, fraud > 0, honest > 0, flagged > 0, scores, alerted, dropped)
+        money, fraud, honest, decision, score, probability, thin, conflict = table[kept, 2:].T
+        rows = (np.cumsum(kept) - 1).tolist()
+        return Outcomes(
+            days[kept],
+            accounts[kept],
+            money,
+            fraud > 0,
+            honest > 0,
+            decision != _DECISION["approve"],
+            {"score": score} if self._model_limit is None else {"fraudProbability": probability, "score": score},
+            {
+                rule: [hit._replace(row=rows[hit.row]) for hit in found if kept[hit.row]]
+                for rule, found in self._hits.items()
+            },
+            len(table) - len(money),
+            {name: decision == number for name, number in _DECISION.items()},
+            int(thin.sum()),
+            int(conflict.sum()),
+            self._repeats,
+        )
+
+    def _is_new(self, payment: Payment) -> bool:
+        # The amount as it came, since a repeat may be converted at another rate.
+        key, content = payment.key, hash((repr(float(payment.fields["amount"])), payment.dst, payment.card))
+        first = self._first.get(key)
+        if first is None:
+            self._first[key] = content
+        elif first == content or (key, content) in self._conflicts:
+            self._repeats += 1
+            return False
+        else:
+            self._conflicts.add((key, content))
+            payment.conflict = True
+        return True
+
+    def _measure(self, payment: Payment, day: int, account: int, fraud: bool | None) -> None:
+        fields, limit = payment.fields, self._model_limit
+        probability = 0.0 if limit is None else fields["fraudProbability"]
+        if fields["decidedBy"] or "shadowAlerts" in fields:
+            scores_stop = payment.score > self._score_limit or (limit is not None and probability > limit)
+            for rule, hit in hits(payment, len(self._table) // _COLUMNS, scores_stop):
+                self._hits.setdefault(rule, []).append(hit)
+        money = payment.amount if payment.spent else 0.0
+        results = _DECISION[payment.decision], payment.score, probability, is_thin(payment), payment.conflict
+        self._table.extend((day, account, money, fraud is True, fraud is False, *results))

@@ -1,6 +1,6 @@
 """Replays a file under one or more sets of settings, in one reading of it."""
 
-import os
+import pickle
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -9,23 +9,28 @@ from fraudcore.backtest.feed import Feed
 from fraudcore.backtest.figures import figures, totals
 from fraudcore.backtest.outcomes import Recorder
 from fraudcore.backtest.protocol import Period
+from fraudcore.currency import CurrencySettings
 from fraudcore.engine import Engine, EngineSettings
 from fraudcore.errors import FraudbeamError
+from fraudcore.model.file import read_model
 from fraudcore.records import Fields, Records
-from fraudcore.rules.in_force import RulesInForce
 
 _VERSION = 1
 
 
-def backtest(batches: Iterable[Records], variants: Sequence[EngineSettings], period: Period) -> Fields:
-    """The report, as `fraudbeam backtest --json` prints it."""
+def backtest(batches: Iterable[Records], variants: Sequence[EngineSettings], period: Period, honest_before: int | None = None) -> Fields:
+    """The report, as `fraudbeam backtest --json` prints it. `honest_before` is as for `Feed`."""
+    thresholds = [_thresholds(settings) for settings in variants]
     with ExitStack() as held:
-        feeds = [Feed(held.enter_context(Engine.embedded(settings)), period.end) for settings in variants]
-        recorders = [Recorder(period, settings.model.path is not None) for settings in variants]
+        engines = [held.enter_context(Engine.embedded(settings)) for settings in variants]
+        feeds = [Feed(engine, period.end, honest_before=honest_before) for engine in engines]
+        recorders = [Recorder(period, each) for each in thresholds]
         for records in batches:
             for feed, recorder in zip(feeds, recorders, strict=True):
                 recorder.add(feed.score(records if feed is feeds[-1] else _copy(records)))
-    outcomes, warnings = [recorder.outcomes() for recorder in recorders], feeds[0].warnings()
+        rules = [engine.rules.in_force() for engine in engines]
+    outcomes = [recorder.outcomes() for recorder in recorders]
+    warnings = list(dict.fromkeys(feeds[0].warnings() + [warning for each in rules for warning in each["warnings"]]))
     if not len(outcomes[0].days):
         advice = "check the file's dates, --from and --to. A model is measured only after its dates and label delay."
         raise FraudbeamError(" ".join([f"no payments to measure; {advice}", *warnings]))
@@ -33,37 +38,34 @@ def backtest(batches: Iterable[Records], variants: Sequence[EngineSettings], per
     if 0 < measured["labelled"] < measured["payments"]:
         unlabelled = measured["payments"] - measured["labelled"]
         warnings.append(f"{unlabelled:,} payments have no label. They count in the volumes, and in nothing else.")
+    base = variants[0].currency.base
     return {
         "version": _VERSION,
         **measured,
         "protocol": None if period.handbook_delay is None else "handbook",
         "labelDelayMillis": variants[0].model.label_delay,
-        "currency": variants[0].currency.base,
+        "currency": base if feeds[0].checks.names_currency or base != CurrencySettings.base else None,
         "refused": feeds[0].refused,
         "warnings": warnings,
         "variants": [
             {
                 "rules": settings.rules.file,
                 "model": settings.model.path,
-                **figures(outcome, _thresholds(settings), _rule_names(settings)),
+                "rulesVersion": in_force["version"],
+                **figures(outcome, limits, in_force["items"]),
             }
-            for settings, outcome in zip(variants, outcomes, strict=True)
+            for settings, outcome, limits, in_force in zip(variants, outcomes, thresholds, rules, strict=True)
         ],
     }
 
 
 def _copy(records: Records) -> Records:
-    """Scoring writes into the rows."""
-    return replace(records, values=[dict(value) if isinstance(value, dict) else value for value in records.values])
+    """The filter and the scorer write into the rows, at any depth."""
+    return replace(records, values=pickle.loads(pickle.dumps(records.values)))
 
 
 def _thresholds(settings: EngineSettings) -> dict[str, float]:
-    return {"score": settings.score.threshold, "fraudProbability": settings.model.threshold}
-
-
-def _rule_names(settings: EngineSettings) -> list[str]:
-    """So that a rule that never fires is listed too. A pipe can't be read a second time."""
-    rules = settings.rules
-    if rules.off or (rules.file and not os.path.isfile(rules.file)):
-        return []
-    return [rule.name for rule in RulesInForce(rules).rules(0)]
+    thresholds, model = {"score": settings.score.threshold}, settings.model
+    if model.path:
+        thresholds["fraudProbability"] = read_model(model.path).threshold if model.threshold is None else model.threshold
+    return thresholds

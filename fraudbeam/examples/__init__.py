@@ -1,0 +1,1 @@
+"""Rules files to start from, which `fraudbeam rules example` prints."""
