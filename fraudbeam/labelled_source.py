@@ -16,6 +16,8 @@ from fraudcore.databases.sqlite import Database
 from fraudcore.engine import EngineSettings
 from fraudcore.entry import collect_rarely
 from fraudcore.errors import UsageError
+from fraudcore.flags.config import Config
+from fraudcore.ledger.sqlite_scan import scan_file
 from fraudcore.ledger.store import LedgerSettings, Recorded
 from fraudcore.records import Records
 from fraudcore.secrets.card_key import own_key
@@ -53,20 +55,23 @@ def add_source_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def open_source(args: argparse.Namespace, task: str, settings: EngineSettings) -> Source:
-    if [bool(args.file), bool(args.db), args.from_ledger].count(True) != 1:
+    # A settings file that all commands share may name the service's database.
+    shared = (args.file or args.from_ledger) and Config(args).texts("--db") == [args.db]
+    db = None if shared else args.db
+    if [bool(args.file), bool(db), args.from_ledger].count(True) != 1:
         raise UsageError(f"{task} reads one of FILE, --db FILE and --from-ledger; give exactly one")
     if args.file:
         warnings: list[str] = []
         batches = read_file(args, task, warnings)
         return Source(args.file, batches, settings, [args.file], lambda: warnings, args.unlabelled == "honest")
-    if args.db:
-        name, scan, settings = args.db, _scan_file(args.db), _as_stored(args.db, settings)
+    if db:
+        name, scan, settings = db, _scan_file(db), _as_stored(db, settings)
     else:
         where = flags.load(CassandraSettings, args)
         name, scan = f"the ledger in {where.keyspace}", _scan_cassandra(where)
     reader = LedgerReader(name)
     batches = _with_progress(reader.records(scan), task)
-    return Source(name, batches, settings, [args.db], reader.warnings, args.unlabelled != "ignore")
+    return Source(name, batches, settings, [db], reader.warnings, args.unlabelled != "ignore")
 
 
 def _as_stored(path: str, settings: EngineSettings) -> EngineSettings:
@@ -78,8 +83,6 @@ def _as_stored(path: str, settings: EngineSettings) -> EngineSettings:
 
 
 def _scan_file(path: str) -> Iterator[list[Recorded]]:
-    from fraudcore.ledger.sqlite_scan import scan_file
-
     with closing(Database(path, read_only=True)) as database:
         yield from scan_file(database)
 

@@ -1,15 +1,22 @@
-"""Make seeded sample payments, replay them, and show what was caught and why."""
+"""Make seeded sample payments, replay them, and show what was decided and why."""
 
 import argparse
 import time
+from collections import Counter
 from importlib.util import find_spec
 
 import orjson
 
+from fraudbeam.examples import example_path
+from fraudbeam.reports.tables import Table
+from fraudbeam.reports.terminal import aligned
 from fraudbeam.sample import SAMPLE_DAYS, sample_payments
 from fraudbeam.summary import Summary
-from fraudcore.engine import Engine
-from fraudcore.records import Records
+from fraudcore.engine import Engine, EngineSettings
+from fraudcore.payments import Payment
+from fraudcore.records import Parsed, Records
+from fraudcore.rules import RuleSettings
+from fraudcore.scoring.decision import DECISIONS
 from fraudcore.times import now
 
 _END = 1_772_409_600_000  # 2 March 2026: fixed, so that a seed always gives the same payments
@@ -39,9 +46,17 @@ def run(args: argparse.Namespace) -> int:
     print(f"Replaying {SAMPLE_DAYS} days of made-up payments, with account takeovers and card testing among them.\n")
     summary, started = Summary(), time.monotonic()
     records = Records.numbered("sample", lines, now())
-    with Engine.embedded() as engine:
-        replay([engine.parse(records)], engine, summary.add)
+    scored: list[Payment] = []
+
+    def keep(result: Parsed[Payment]) -> None:
+        summary.add(result)
+        scored.extend(result.ok)
+
+    with Engine.embedded(EngineSettings(rules=RuleSettings(str(example_path("demo"))))) as engine:
+        replay([engine.parse(records)], engine, keep)
     print(summary.text(time.monotonic() - started))
+    print("\nThe decisions beside the answers, under the rules of `fraudbeam rules example demo`:")
+    print(*(f"  {line}" for line in aligned(_decisions(scored))), sep="\n")
     if find_spec("lightgbm"):
         from fraudbeam.reports.demo_gain import show_gain
 
@@ -50,3 +65,9 @@ def run(args: argparse.Namespace) -> int:
         print('\nFrauds at ordinary amounts need a model. To see what it adds: .venv/bin/pip install -e ".[model]"')
     print("\nNext: `fraudbeam replay YOUR_FILE`, or `fraudbeam demo --serve` for the console.")
     return 0
+
+
+def _decisions(payments: list[Payment]) -> Table:
+    counts = Counter((payment.decision, payment.fields["fraud"]) for payment in payments)
+    rows = [[decision, f"{counts[decision, True]:,}", f"{counts[decision, False]:,}"] for decision in DECISIONS]
+    return Table(["", "Frauds", "Honest"], rows)

@@ -1,3 +1,4 @@
+import random
 import re
 from pathlib import Path
 
@@ -116,8 +117,88 @@ def test_the_page_has_plots_fetches_nothing_and_keeps_names_as_text(backtest, tm
     assert not re.search(r"<script|<img|https?:|url\(|@import|nan|\x1b", page + text.replace("<", ""))
 
 
-def test_a_file_out_of_order_is_warned_of(backtest):
-    assert "9 payments are dated before the row above" in backtest(HABIT[::-1])
+def test_a_shuffled_file_gives_the_same_report(backtest):
+    rows = labelled_payments()[:1500] + TWO_DAYS
+    report = backtest(rows, "--json")
+    low, high = report["variants"][0]["averagePrecisionInterval"]
+    assert low < report["variants"][0]["averagePrecision"] < high
+    assert backtest(random.Random(1).sample(rows, len(rows)), "--json") == report
+
+
+@pytest.mark.parametrize("rules", ["default", "none"])
+def test_a_conflict_counts_as_a_payment_and_a_repeat_does_not(backtest, rules):
+    rows = [*HABIT, HABIT[0], *[payment("habit-1", 2, 900, True)] * 2]
+    report = backtest(rows, "--json", "--rules", rules)
+    assert [report[key] for key in ("payments", "frauds", "conflicts", "repeats")] == [11, 1, 1, 2]
+    assert (report["thinHistory"], report["thinHistoryShare"]) == (10, 10 / 11)
+    text = backtest(rows, "--rules", rules)
+    assert all(words in text for words in ("2 plain repeats", "id-conflict", "(90.9%) had too little history"))
+
+
+@pytest.mark.parametrize(
+    ("others", "flags", "currency"),
+    [({}, [], None), ({"currency": "EUR"}, [], "EUR"), ({}, ["--base-currency=EUR"], "EUR")],
+)
+def test_money_has_a_currency_only_if_one_was_named(backtest, tmp_path, others, flags, currency):
+    rows = [row | others for row in HABIT + TWO_DAYS]
+    assert backtest(rows, "--json", *flags)["currency"] == currency
+    shown = backtest(rows, "-o", tmp_path / "page.html", *flags) + (tmp_path / "page.html").read_text()
+    assert ("EUR" in shown, "None" in shown) == (bool(currency), False)
+
+
+RULES = {
+    "large": 'when = "amountBase > 150"',
+    "huge": 'when = "amountBase > 250"\naction = "decline"',
+    "rejected": "when = \"status == 'rejected'\"",
+    "friend": 'when = "amountBase == 100"\naction = "allow"',
+    "small": 'when = "amountBase < 10"\nshadow = true',
+}
+
+
+def test_what_a_rule_alone_adds_is_what_changes_without_it(backtest, tmp_path):
+    rows = [*HABIT, *TWO_DAYS, payment("new", 3, 160, True, "<b>carol"), payment("new", 3, 300, False, "dave")]
+
+    def run(rules, *flags):
+        (tmp_path / "rules.toml").write_text("".join(f'[[rule]]\nname = "{n}"\n{text}\n' for n, text in rules.items()))
+        return backtest(rows, "--rules", tmp_path / "rules.toml", *flags)
+
+    (variant,) = run(RULES, "--json")["variants"]
+    assert {name: (row["frauds"], row["honest"], row["payments"]) for name, row in variant["decisions"].items()} == {
+        "approve": (9, 10, 19),
+        "review": (2, 1, 3),
+        "decline": (0, 1, 2),
+    }
+    alone = {row["rule"]: row["alone"] for row in variant["byRule"]}
+    assert {name: row["frauds"] for name, row in alone.items()} == dict(zip(RULES, [1, 0, 1, 1, 8], strict=True))
+    for name in RULES:
+        others = {other: text for other, text in RULES.items() if other != name}
+        live = {name: RULES[name].removesuffix("shadow = true")} if name == "small" else {}
+        approved = run(others | live, "--json")["variants"][0]["decisions"]["approve"]
+        for key in ("payments", "frauds", "honest"):
+            assert abs(approved[key] - variant["decisions"]["approve"][key]) == alone[name][key]
+    assert [each["id"] for each in alone["small"]["examples"]["frauds"]] == [3, *(f"burst-{n}" for n in range(4))]
+    text = run(RULES, "-o", tmp_path / "page.html")
+    assert re.search(r"^small \(shadow\) +8 +8 +0 ", text, re.MULTILINE)
+    assert "a fraud: id new, 160.00 from <b>carol to shop" in text
+    assert "from &lt;b&gt;carol" in (tmp_path / "page.html").read_text()
+
+
+def test_a_blocked_list_is_measured_like_a_rule(backtest, tmp_path):
+    (tmp_path / "stolen.txt").write_text("bob\n")
+    (variant,) = backtest(HABIT + TWO_DAYS, "--json", f"--list=blocked={tmp_path / 'stolen.txt'}")["variants"]
+    blocked = variant["byRule"][-1]
+    assert (blocked["rule"], blocked["caught"], blocked["alone"]["frauds"]) == ("blocked", 7, 5)
+    assert variant["decisions"]["decline"]["payments"] == 7
+
+
+def test_a_rules_field_that_no_payment_has_is_warned_of(backtest, tmp_path):
+    (tmp_path / "rules.toml").write_text('[[rule]]\nname = "a"\nwhen = "dstAcount == 7"\n')
+    assert 'did you mean "dstAccount"' in backtest(HABIT, "--rules", tmp_path / "rules.toml")
+
+
+def test_unlabelled_payments_can_be_taken_for_honest(backtest):
+    rows = [*HABIT, payment(1, 1, 10, ""), payment(2, 1, 10, "vielleicht")]
+    assert [backtest(rows, "--json", *flags)["labelled"] for flags in ([], ["--unlabelled=honest"])] == [10, 11]
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.metrics import average_precision_score, roc_auc_score
 
-from fraudcore.backtest.metrics import Curve, card_precision
+from fraudcore.backtest.metrics import Curve, average_precision_interval, card_precision
 from fraudcore.backtest.protocol import WEEK, known_defrauded
 from fraudcore.settings import DAY_MILLIS
 
@@ -49,3 +49,18 @@ def test_the_handbook_drops_accounts_known_to_be_defrauded(fraud_day, dropped_da
     days = np.arange(25, 32)
     dropped = known_defrauded(days, np.full(7, 1), [(fraud_day, 1), (12, 2)], 25 * DAY_MILLIS, WEEK)
     assert days[dropped].tolist() == dropped_days
+
+
+def test_the_interval_is_that_of_drawing_whole_accounts():
+    rng = np.random.default_rng(3)
+    accounts, fraud = np.repeat(np.arange(40), 5), np.repeat(rng.random(40) < 0.3, 5)
+    scores = (np.repeat(rng.normal(size=40), 5) + fraud + rng.normal(0, 0.1, 200)).round(1)
+    draws = (np.concatenate([np.flatnonzero(accounts == each) for each in rng.integers(40, size=40)]) for _ in range(2000))
+    plain = np.quantile([Curve.of(scores[rows], fraud[rows]).average_precision for rows in draws], [0.025, 0.975])
+
+    low, high = average_precision_interval(scores, fraud, accounts)
+    assert [low, high] == pytest.approx(plain, abs=0.03)
+    assert np.ptp(average_precision_interval(scores, fraud, np.arange(200))) < (high - low) * 0.7
+    order = rng.permutation(200)
+    assert average_precision_interval(scores[order], fraud[order], accounts[order]) == [low, high]
+    assert average_precision_interval(scores, fraud, np.zeros(200, dtype=int)) is None
