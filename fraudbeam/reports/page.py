@@ -88,7 +88,9 @@ def _volumes(scores: list[tuple[str, Fields]]) -> str:
 def _money(report: Fields, scores: list[tuple[str, Fields]]) -> str:
     lines = _by_threshold(scores, "alertsPerDay", "moneyCaught")
     x = Axis.count("Alerts a day", max(max(line.xs) for line in lines))
-    y = Axis.count(f"Money caught ({report['currency']})" if report["currency"] else "Money caught", report["fraudMoney"])
+    y = Axis.count(
+        f"Money caught ({report['currency']})" if report["currency"] else "Money caught", report["fraudMoney"]
+    )
     return plot("Money caught at each threshold", x, y, lines, dots=True)
 
 

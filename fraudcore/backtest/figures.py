@@ -79,7 +79,11 @@ def _rows(outcomes: Outcomes, hits: list[Hit]) -> Flags:
 
 def _split(outcomes: Outcomes, which: Flags) -> Fields:
     """Some payments and their money: in all, and by label."""
-    labelled, fraud, honest = outcomes.fraud.any() or outcomes.honest.any(), which & outcomes.fraud, which & outcomes.honest
+    labelled, fraud, honest = (
+        outcomes.fraud.any() or outcomes.honest.any(),
+        which & outcomes.fraud,
+        which & outcomes.honest,
+    )
     by_label = {
         "frauds": int(fraud.sum()),
         "fraudMoney": _money(outcomes, fraud),

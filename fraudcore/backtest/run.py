@@ -18,7 +18,9 @@ from fraudcore.records import Fields, Records
 _VERSION = 1
 
 
-def backtest(batches: Iterable[Records], variants: Sequence[EngineSettings], period: Period, honest_before: int | None = None) -> Fields:
+def backtest(
+    batches: Iterable[Records], variants: Sequence[EngineSettings], period: Period, honest_before: int | None = None
+) -> Fields:
     """The report, as `fraudbeam backtest --json` prints it. `honest_before` is as for `Feed`."""
     thresholds = [_thresholds(settings) for settings in variants]
     with ExitStack() as held:
@@ -67,5 +69,7 @@ def _copy(records: Records) -> Records:
 def _thresholds(settings: EngineSettings) -> dict[str, float]:
     thresholds, model = {"score": settings.score.threshold}, settings.model
     if model.path:
-        thresholds["fraudProbability"] = read_model(model.path).threshold if model.threshold is None else model.threshold
+        thresholds["fraudProbability"] = (
+            read_model(model.path).threshold if model.threshold is None else model.threshold
+        )
     return thresholds

@@ -46,7 +46,7 @@ class Webhooks:
         self._receiver = Receiver(settings)
         self._outbox = outbox
         self._most = settings.backlog
-        self._added: dict[str, None] = {}
+        self._taken: set[str] = set()
         self._outages = self._paused_until = self._count_at = self._warn_at = 0
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="webhooks", daemon=True)
@@ -68,13 +68,9 @@ class Webhooks:
         return self
 
     def send(self, events: Sequence[Event]) -> None:
-        """Put them in the outbox. Recent ones are not added twice, or a long burst would repeat its alert."""
-        new = {event.id: event for event in events if event.id not in self._added}
-        if new:
-            self._outbox.add(list(new.values()))
-            if len(self._added) > _REMEMBERED:
-                self._added.clear()
-            self._added |= dict.fromkeys(new)
+        """Put them in the outbox. One that was just delivered is left out, or a long burst would repeat its alert."""
+        if new := [event for event in events if event.id not in self._taken]:
+            self._outbox.add(new)
 
     def step(self, now: int) -> int:
         """Try some events that are due, and say how many."""
@@ -92,6 +88,9 @@ class Webhooks:
             for event in failed
             if now - event.made < _GIVE_UP
         ]
+        if len(self._taken) > _REMEMBERED:
+            self._taken.clear()
+        self._taken.update(event.id for event in events if event not in failed)
         kept = {event.id for event in again}
         self._outbox.settle([event for event in events if event.id not in kept], again)
         _delivered.inc(len(events) - len(failed))

@@ -1,8 +1,11 @@
 """The cases of secrets and currencies, and redriving from a file, through the command line."""
 
+import re
+
 import orjson
 import pytest
 
+from fraudbeam.cli import main
 from tests.support.cards import CASE_SECRETS
 from tests.support.jobs import CASES, fraudbeam
 
@@ -22,6 +25,27 @@ def test_secrets_reach_nothing(tmp_path):
     assert scored["cardHash"].encode() in (tmp_path / "state.db").read_bytes()
     for written in [done.stdout.encode(), done.stderr.encode(), *(path.read_bytes() for path in tmp_path.iterdir())]:
         assert not CASE_SECRETS.search(written)
+
+
+def test_no_gateways_security_code_reaches_an_output_or_a_store(tmp_path, capfd):
+    rows = lines((CASES / "exports/gateway-secrets.jsonl").read_text())
+    refused = [row | {"amount": "much"} for row in rows]
+    (tmp_path / "in").write_bytes(b"\n".join(map(orjson.dumps, rows + refused)))
+    (kept := tmp_path / "kept").mkdir()
+    assert main(["replay", str(tmp_path / "in"), f"--db={kept / 'db'}", f"--dead-letters={kept / 'dead'}"]) == 3
+    assert len(lines((kept / "dead").read_text())) == len(rows)
+    for written in ["".join(capfd.readouterr()).encode(), *(path.read_bytes() for path in kept.iterdir())]:
+        assert not re.search(rb'[">=]846["<&]|41111111', written)
+
+
+def test_devices_that_are_masked_alike_stay_apart_for_a_rule(tmp_path, capfd):
+    rows = lines((CASES / "exports/imei.jsonl").read_text())
+    one_device = [row | {"id": 10 + row["id"], "imei": rows[0]["imei"]} for row in rows[1:]]
+    (tmp_path / "in").write_bytes(b"\n".join(map(orjson.dumps, rows + one_device)))
+    assert main(["replay", str(tmp_path / "in"), f"--rules={CASES / 'exports/imei.toml'}"]) == 0
+    scored = lines(capfd.readouterr().out)
+    assert {payment["imei"] for payment in scored} == {"****1481"}
+    assert [payment["id"] for payment in scored if payment["alerts"]] == [13]
 
 
 def test_two_currencies_and_a_redrive_once_the_rate_is_known(tmp_path):

@@ -35,7 +35,12 @@ def decided(tmp_path, capsys):
         ("cards", [paid(n, card=f"card-{n}") for n in range(3)], "review", "many-cards"),
         ("cards", [paid(n * 1440, srcAccount=f"guest-{n}") for n in range(3)], "review", "shared-card"),
         ("transfers", [paid(0, 1500)], "review", "large-to-new-payee"),
-        ("transfers", [paid(0, 600, srcAccount="DE89370400440532013000", dstCountry="LT")], "review", "abroad-for-the-first-time"),
+        (
+            "transfers",
+            [paid(0, 600, srcAccount="DE89370400440532013000", dstCountry="LT")],
+            "review",
+            "abroad-for-the-first-time",
+        ),
         ("transfers", [paid(n, srcAccount=f"victim-{n}") for n in range(6)], "review", "many-senders"),
         ("transfers", [paid(n, dstAccount=f"mule-{n}") for n in range(5)], "review", "many-payees"),
         ("transfers", [*(paid(n, status="rejected") for n in range(4)), paid(4)], "decline", "repeated-rejections"),

@@ -179,3 +179,8 @@ def test_any_order_agrees_with_brute_force(transactions, size, frequency, double
     )
     expected = _by_brute_force(transactions, 6, size, frequency, doubled)
     assert [json.loads(answer, parse_float=Decimal) for answer in answers[1:]] == list(expected)
+
+
+def test_a_merchant_is_the_same_in_either_unicode_form():
+    names = ["Caf\u00e9", "Cafe\u0301", "Cafe"]
+    assert verdicts([transaction(second, 5, name) for second, name in enumerate(names)]) == [[], [DOUBLED], []]

@@ -55,7 +55,9 @@ def test_the_interval_is_that_of_drawing_whole_accounts():
     rng = np.random.default_rng(3)
     accounts, fraud = np.repeat(np.arange(40), 5), np.repeat(rng.random(40) < 0.3, 5)
     scores = (np.repeat(rng.normal(size=40), 5) + fraud + rng.normal(0, 0.1, 200)).round(1)
-    draws = (np.concatenate([np.flatnonzero(accounts == each) for each in rng.integers(40, size=40)]) for _ in range(2000))
+    draws = (
+        np.concatenate([np.flatnonzero(accounts == each) for each in rng.integers(40, size=40)]) for _ in range(2000)
+    )
     plain = np.quantile([Curve.of(scores[rows], fraud[rows]).average_precision for rows in draws], [0.025, 0.975])
 
     low, high = average_precision_interval(scores, fraud, accounts)
