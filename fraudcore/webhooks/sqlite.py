@@ -6,6 +6,8 @@ from typing import Any
 import orjson
 
 from fraudcore.databases.sqlite import Database
+from fraudcore.ledger.alerts import carried_by
+from fraudcore.ledger.erased import BLANK
 from fraudcore.webhooks.events import Event
 
 _STEPS = [
@@ -15,7 +17,7 @@ _STEPS = [
         "CREATE INDEX webhooks_due ON webhooks (due)",
     ]
 ]
-_NAMING_AN_ACCOUNT = ("srcAccount", "account", "key")
+_NAMING_AN_ACCOUNT = ("srcAccount", "account")
 
 InTurn = Callable[[Callable[[], Any]], Any]
 """Runs a function when no other thread uses the database, and gives its result."""
@@ -36,6 +38,14 @@ class SqliteOutbox:
     def erase(self, account: str) -> None:
         for name in _NAMING_AN_ACCOUNT:
             self._db.execute("DELETE FROM webhooks WHERE instr(body, ?)", [orjson.dumps({name: account})[1:-1]])
+        # Others' alerts may list its payments among their own.
+        naming = "SELECT id, body FROM webhooks WHERE instr(body, ?)"
+        for id_, body in self._db.execute(naming, [orjson.dumps(account)]).fetchall():
+            event = orjson.loads(body)
+            for alert in (event["data"], *carried_by(event["data"])):
+                if type(alert.get("accounts")) is list:
+                    alert["accounts"] = [BLANK if name == account else name for name in alert["accounts"]]
+            self._db.execute("UPDATE webhooks SET body = ? WHERE id = ?", (orjson.dumps(event), id_))
 
     def due(self, now: int, most: int) -> list[Event]:
         query = "SELECT * FROM webhooks WHERE due <= ? ORDER BY due, rowid LIMIT ?"

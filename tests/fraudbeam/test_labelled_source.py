@@ -1,13 +1,10 @@
 """`backtest` and `train` on a ledger."""
 
-from contextlib import closing
-
 import orjson
 import pytest
 
 from fraudbeam.cli import main
 from fraudcore.currency import CurrencySettings
-from fraudcore.databases.cassandra import Cassandra
 from fraudcore.engine import Engine, EngineSettings
 from fraudcore.labels import Label
 from fraudcore.ledger.cassandra import CassandraLedger
@@ -93,7 +90,7 @@ def test_there_is_one_source(flags, capsys):
 
 
 @pytest.mark.servers
-def test_cassandras_ledger_gives_the_same(report, tmp_path, empty_session):  # noqa: F811
+def test_cassandras_ledger_gives_the_same(report, tmp_path, empty_session):
     rows, where = labelled_payments()[:400], empty_session.settings
     ledger = CassandraLedger(empty_session, LedgerSettings())
     ledger.record(store(tmp_path / "db", rows, frauds_of(rows)))

@@ -9,7 +9,7 @@ from fraudcore.kafka.publisher import Publisher
 from fraudcore.messages import Message
 from fraudcore.payments import parse_payment
 from fraudcore.settings import DAY_MILLIS
-from fraudcore.webhooks import WebhookSettings, case_events, decision_events
+from fraudcore.webhooks import WebhookSettings, alert_events, case_events, decision_events
 from fraudcore.webhooks.kafka import KafkaOutbox
 from fraudcore.webhooks.sender import METRICS, Webhooks
 from fraudcore.webhooks.sqlite import SqliteOutbox
@@ -92,6 +92,9 @@ def test_an_erased_accounts_events_go(outbox):
     outbox.add(changes(1) + changes(2, account="annabel"))
     outbox.erase("anna")
     assert outbox.due(0, 9) == changes(2, account="annabel")
+    outbox.add(alert_events([{"id": "a", "srcAccount": "bob", "accounts": ["annabel", "bob"]}], 0))
+    outbox.erase("annabel")
+    assert [orjson.loads(event.body)["data"]["accounts"] for event in outbox.due(0, 9)] == [["(erased)", "bob"]]
 
 
 def test_a_payments_event_has_one_id_and_a_bounded_size():
