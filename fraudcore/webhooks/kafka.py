@@ -21,6 +21,8 @@ from fraudcore.webhooks.events import Event
 
 _log = logging.getLogger(__name__)
 _FORMAT = 1
+_STALL_MILLIS = 300_000
+"""Nothing is read while all that is held waits for its retry, which may take two minutes."""
 _HELD = 500
 """Events are read ahead up to this many, so that those that are not due yet keep no new one waiting."""
 
@@ -45,7 +47,8 @@ class KafkaOutbox:
         self._settings = settings
         self._topic = topic
         self._publisher = Publisher(settings)
-        self._subscription = Subscription(Source(settings, group_of(topic), (topic,), batch_size=_HELD))
+        source = Source(settings, group_of(topic), (topic,), batch_size=_HELD, stall_millis=_STALL_MILLIS)
+        self._subscription = Subscription(source)
         self._polls: list[tuple[Receipt, dict[str, Event]]] = []
         self._next: dict[Any, int] = {}
         self._clients = ExitStack()

@@ -23,7 +23,7 @@ _failed = Counter("fraudbeam_webhooks_failed", "Attempts to deliver a webhook th
 _dropped = Counter("fraudbeam_webhooks_dropped", "Webhook events that were given up", registry=METRICS)
 
 _log = logging.getLogger(__name__)
-_LONGEST_RETRY = 120_000  # a consumer that does not poll for five minutes loses its partitions
+_LONGEST_RETRY = 120_000
 _LONGEST_PAUSE = 15_000
 _GIVE_UP = 7 * DAY_MILLIS
 _COUNT_EVERY = 1000
