@@ -16,6 +16,7 @@ from fraudcore.databases.sqlite import Database
 from fraudcore.engine import EngineSettings
 from fraudcore.entry import collect_rarely
 from fraudcore.errors import UsageError
+from fraudcore.files import FILES_HELP
 from fraudcore.flags.config import Config
 from fraudcore.ledger.sqlite_scan import scan_file
 from fraudcore.ledger.store import LedgerSettings, Recorded
@@ -43,7 +44,7 @@ class Source:
 
 def add_source_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", nargs="?", help="payments with a fraud column, in any order; - is standard input")
+    add("file", metavar="FILE", nargs="?", help=FILES_HELP)
     add("--db", metavar="FILE", help="read the ledger and the labels of this SQLite file, in place of FILE")
     add("--from-ledger", action="store_true", help="read the ledger and the labels in Cassandra, in place of FILE")
     add(

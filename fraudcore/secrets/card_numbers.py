@@ -7,6 +7,7 @@ from collections.abc import Callable
 from fraudcore.accounts import parse_account
 
 MASK = "****"
+SHORTEST_IN_CARD_FIELD = 12
 
 # The card networks' leading digits and lengths. No epoch time before 2039 fits, in any unit, nor does 20260302100000.
 _ISSUED = re.compile(r"[456]\d{12,18}|3\d{13,18}|2[2-7]\d{14,17}|(?:1800|2131)\d{11}|[89]\d{15}")

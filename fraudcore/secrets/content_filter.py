@@ -14,10 +14,10 @@ from fraudcore.limits import MAX_KEY_LENGTH
 from fraudcore.payments import key_text
 from fraudcore.records import Fields
 from fraudcore.secrets.card_key import choose_key
-from fraudcore.secrets.card_numbers import MASK, digits_of, is_card_number, replace_card_numbers
+from fraudcore.secrets.card_numbers import MASK, SHORTEST_IN_CARD_FIELD, digits_of, is_card_number, replace_card_numbers
 from fraudcore.secrets.field_names import SCORING_OUTPUTS, SECRET_FIELDS, Role, role_of, spelling
 from fraudcore.secrets.identities import FIELD_HASHES, identity, is_placeholder, is_rounded, undecorated
-from fraudcore.secrets.scrubber import SHORTEST_IN_CARD_FIELD, Masked, Scrubber
+from fraudcore.secrets.scrubber import Masked, Scrubber
 
 _MASKED = re.compile(r"\d{4}|.*(?:\*|[xX•]{4}).*", re.DOTALL)
 _NUMBER_FIELDS = ("number", "pan", "cardnumber")

@@ -10,12 +10,18 @@ import orjson
 from fraudcore.errors import BadRecord
 from fraudcore.limits import MAX_AMOUNT, MAX_DEPTH, MAX_FIELD_LENGTH, MAX_KEY_LENGTH
 from fraudcore.records import Fields
-from fraudcore.secrets.card_numbers import MASK, digits_of, is_card_number, last_four, replace_card_numbers
+from fraudcore.secrets.card_numbers import (
+    MASK,
+    SHORTEST_IN_CARD_FIELD,
+    digits_of,
+    is_card_number,
+    last_four,
+    replace_card_numbers,
+)
 from fraudcore.secrets.codes import HIDDEN, without_codes
 from fraudcore.secrets.field_names import Role, is_code, role_of, spelling
 from fraudcore.secrets.identities import is_placeholder, is_rounded, undecorated
-
-SHORTEST_IN_CARD_FIELD = 12
+from fraudcore.secrets.outline import GAPS, OUTLINE, Suspects
 
 Masked = list[tuple[str, Any, str]]
 """For each field that was masked: its path, what came, and what is shown."""
@@ -28,27 +34,7 @@ _CACHED = 1 << 14
 _DOUBTFUL = (Role.CODE, Role.CODE_BY_CARD)
 _PAIR_NAME = re.compile(r"(?i).*(?:name|key)|field|param(?:eter)?|label|type|id|k|n")
 _PAIR_VALUE = re.compile(r"(?i).*values?|val|v|text|data|content")
-
-# Most records hold nothing to hide, and a few searches of their outline prove it far faster than a walk would.
-# In an outline, punctuation is dropped, a digit is 0, a letter of PIN, CVV or CVC is x, most others are a, and {
-# stands for whatever needs a closer look: nesting, markup, forms, quotes within text, and all but printable ASCII.
-_GAPS = b" -._#'/,;|+*~!?@$^`()"
-_CLASSES = {
-    b"0": b"0123456789",
-    b"x": b"pincvPINCV",
-    b"o": b"oO",
-    b":": b":",
-    b'"': b'"',
-    b"{": b"{[\\<=%&" + bytes([*range(32), *range(127, 256)]),
-}
-_OUTLINE = bytes(next((ord(mark) for mark, of in _CLASSES.items() if byte in of), ord("a")) for byte in range(256))
-_LONG_NUMBER = "0" * SHORTEST_IN_CARD_FIELD
-# A colon before a digit, unless it is JSON's own or a clock's.
-_COLON = re.compile(r':0(?<!":0)(?:(?<!00:0)|000:)').search
-
-
-def _suspect(outline: str) -> bool:
-    return "{" in outline or _LONG_NUMBER in outline or "xxx0" in outline or "xoaa0" in outline or bool(_COLON(outline))
+_records, _texts = Suspects(whole_record=True), Suspects(whole_record=False)
 
 
 class Scrubber:
@@ -66,7 +52,7 @@ class Scrubber:
         except orjson.JSONEncodeError as error:
             raise BadRecord(f"the record can't be written as JSON: {error}") from None
         if (
-            _suspect(data[1:].translate(_OUTLINE, _GAPS).decode())
+            _records[data.translate(OUTLINE, GAPS)]
             or len(data) > MAX_FIELD_LENGTH
             or not self._harmless.issuperset(fields)
         ):
@@ -88,7 +74,7 @@ class Scrubber:
             elif kind is dict and depth < MAX_DEPTH:
                 self._object(value, depth + 1, f"{path}{name}.", masked)
                 continue
-            shown = self._value(value, self._role(name), depth)
+            shown = (self._text if kind is str else self._value)(value, self._role(name), depth)
             if shown is not value and shown != value:
                 fields[name] = shown
                 masked.append((path + name, value, shown))
@@ -165,7 +151,7 @@ class Scrubber:
             return text
         if role is Role.ACCOUNT and len(text) <= MAX_KEY_LENGTH:
             return self._account_name(text)
-        if not (_suspect(text.encode().translate(_OUTLINE, _GAPS).decode()) or '"' in text):
+        if not _texts[text.encode().translate(OUTLINE, GAPS)]:
             return text
         return (self._short_text if len(text) <= _SHORT else self._suspect_text)(text, role, depth)
 
