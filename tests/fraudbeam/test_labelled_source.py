@@ -70,7 +70,7 @@ def test_a_label_counts_only_from_when_it_was_known(report, tmp_path, known, fla
 
 
 def test_a_ledger_is_not_mapped_or_converted_again_and_its_cards_can_be_listed(report, tmp_path):
-    (tmp_path / "rates.csv").write_text("currency,rate,time\nJPY,100,2025-01-01\n")
+    (tmp_path / "rates.csv").write_text("currency,rate,time\nJPY,100,2026-01-01\n")
     settings = EngineSettings(currency=CurrencySettings(base="USD", rates=str(tmp_path / "rates.csv")))
     store(db := tmp_path / "db", [paid(1, 0, 500, currency="JPY", card=CARD)], settings=settings)
     (tmp_path / "stolen").write_text(CARD)
