@@ -15,13 +15,14 @@ from fraudcore.entry import SOME_REFUSED
 from fraudcore.jobs.redrive.letters import Tally, records_in_file
 from fraudcore.settings import KafkaSettings, Topics
 from fraudcore.wire import WireSettings
+from pipelines.settings import Groups
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", nargs="?", metavar="FILE", help="a file of dead letters, or - for standard input")
     parser.add_argument("--cause", default="", metavar="TEXT", help="only letters whose cause holds this text")
     parser.add_argument("--dry-run", action="store_true", help="list the letters, and resubmit none")
-    flags.add_flags(parser, KafkaSettings, Topics, WireSettings)
+    flags.add_flags(parser, KafkaSettings, Topics, WireSettings, Groups)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -43,7 +44,8 @@ def _from_topic(args: argparse.Namespace, tally: Tally) -> None:
     from fraudcore.jobs.redrive.topic import Redrive
 
     kafka, topics, wire = flags.load(KafkaSettings, args), flags.load(Topics, args), flags.load(WireSettings, args)
-    Redrive(kafka, topics, wire, args.cause, tally, print if args.dry_run else None).run()
+    group = flags.load(Groups, args).of("redrive")
+    Redrive(kafka, topics, wire, args.cause, tally, print if args.dry_run else None, group).run()
 
 
 def _from_file(args: argparse.Namespace, tally: Tally) -> None:

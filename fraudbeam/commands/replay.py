@@ -20,6 +20,7 @@ from fraudcore.errors import UsageError
 from fraudcore.files import FILES_HELP, FileSettings
 from fraudcore.intake.read_ahead import FileIntake
 from fraudcore.intake.sorting import SortSettings
+from fraudcore.ledger.store import LedgerSettings
 from fraudcore.messages import encode_dead_letter
 from fraudcore.payments import Payment
 from fraudcore.records import Parsed
@@ -42,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--db", metavar="FILE", help="keep history in this SQLite file, between runs")
     parser.add_argument("--dead-letters", metavar="FILE", help="write refused records here, with place and cause")
-    flags.add_flags(parser, ReplaySettings, SortSettings, EngineSettings, FileSettings)
+    flags.add_flags(parser, ReplaySettings, SortSettings, EngineSettings, FileSettings, LedgerSettings)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -55,9 +56,9 @@ def run(args: argparse.Namespace) -> int:
     _refuse_overwriting(inputs, {"--db": args.db, "--output": args.output, "--dead-letters": args.dead_letters})
     if args.dead_letters == "-":
         raise UsageError("--dead-letters needs a file: standard output carries the scored payments")
-    summary = Summary()
+    summary, ledger = Summary(), flags.load(LedgerSettings, args) if args.db and not settings.no_ledger else False
     with ExitStack() as held:
-        engine = held.enter_context(Engine.embedded(scoring, args.db, ledger=bool(args.db) and not settings.no_ledger))
+        engine = held.enter_context(Engine.embedded(scoring, args.db, ledger=ledger))
         output = held.enter_context(closing(Output(args.output)))
         letters = held.enter_context(open(args.dead_letters, "wb")) if args.dead_letters else None
         progress = _progress_bar(held, size) if sys.stderr.isatty() and not output.is_terminal else None

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from functools import partial
 
 from fraudcore.currency import Converter, CurrencySettings, open_converter
+from fraudcore.files.columns import Columns
 from fraudcore.intake.mapping import MAPPED, Mapper, MappingSettings
 from fraudcore.intake.records import Intake
 from fraudcore.payments import Payment, parse_payment
@@ -43,7 +44,11 @@ class PaymentIntake:
     ) -> "PaymentIntake":
         """With the shared card key, and the rates topic read to its end."""
         content_filter = ContentFilter.keyed(secrets)
-        decode = codec(wire, "payment", topics.transactions).decode
+        mapped, amount = (
+            bool(mapping.columns or mapping.timezone),
+            Columns(mapping.columns).paths.get("amount", "amount"),
+        )
+        decode = codec(wire, "payment", topics.transactions, mapped=mapped, amount=amount).decode
         return cls(content_filter, open_converter(currency, kafka=kafka, topic=topics.rates), decode, mapping)
 
     def __call__(self, polled: Iterable[Records]) -> Parsed[Payment]:

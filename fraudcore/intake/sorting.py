@@ -22,7 +22,7 @@ _MOST_RUNS = 64
 _BLOCK = 200
 
 Entry = tuple[int, int, str, str, int, str, int, bytes]
-"""The time, the id's length, the id, the account and the place in the input; the file, the line and the record."""
+"""The time, the id's length, the id, the account and amount, the place in the input; the file, line and record."""
 
 
 @dataclass(frozen=True)
@@ -70,8 +70,8 @@ def _entries(batches: Iterable[Records], mapper: Mapper) -> Iterator[Entry]:
             if time is None:
                 yield NO_TIME, 0, "", "", count, records.source, line, data
             else:
-                id_text, account = str(fields.get("id")), str(fields.get("srcAccount"))
-                yield time, len(id_text), id_text, account, count, records.source, line, data
+                id_text, rest = str(fields.get("id")), f"{fields.get('srcAccount')} {fields.get('amount')}"
+                yield time, len(id_text), id_text, rest, count, records.source, line, data
 
 
 def _mapped(value: Value, mapper: Mapper, has_columns: bool) -> Value:

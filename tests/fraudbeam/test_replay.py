@@ -114,7 +114,8 @@ def test_warnings_and_control_characters_in_the_summary(replay, tmp_path):
     summary = replay(saved(tmp_path / "in", [payment | {"id": number} for number in range(7)]))[2]
     assert "most amounts are negative" in summary
     assert "7 had no readable time" in summary
-    assert "alice\\x1b[2J" in summary
+    burst = [payment | {"id": number, "amount": 5, "time": 1_772_445_600} for number in range(7)]
+    assert "alice\\x1b[2J" in replay(saved(tmp_path / "in", burst), db="other")[2]
 
 
 def test_wrong_calls_change_nothing(replay, tmp_path):

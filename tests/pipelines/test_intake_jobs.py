@@ -17,6 +17,7 @@ from fraudcore.settings import RedisSettings, Servers
 from fraudcore.times import format_time
 from fraudcore.wire.avro import schema_text
 from tests.support.cards import CASE_SECRETS
+from tests.support.exports import EXPORTS, NESTED
 from tests.support.jobs import CASES, Deployment
 
 pytestmark = pytest.mark.servers
@@ -44,6 +45,26 @@ def test_secrets_reach_no_topic_log_or_store(deployment, redis_url):
         redis.config_set("rdbcompression", "yes")
     assert scored["cardHash"].encode() in stored
     assert not CASE_SECRETS.search(orjson.dumps([scored, letters]) + job.log.read_bytes() + stored)
+
+
+def test_one_config_maps_each_record_once_from_a_producer_from_send_and_from_redrive(deployment, tmp_path):
+    (config := tmp_path / "fraudbeam.toml").write_text(NESTED)
+    deployment.env["FRAUDBEAM_CONFIG"] = str(config)
+    topics, event = deployment.topics, (EXPORTS / "nested-event.jsonl").read_bytes().strip()
+    (files := tmp_path / "a.jsonl").write_bytes(event.replace(b"ch_1", b"sent").replace(b'"created"', b'"no"'))
+    deployment.start("score")
+    deployment.send([event, event.replace(b"ch_1", b"redriven").replace(b"eur", b"usd")])
+    assert deployment.run("send", files).returncode == 0
+    assert deployment.read(topics.dead_letters, 1)[0]["cause"].startswith("no rate for USD")
+    deployment.send([{"currency": "USD", "rate": 1, "time": "2026-03-02"}], topics.rates)
+    assert deployment.run("redrive").stderr == "1 resubmitted\n"
+    assert deployment.lag("redrive", topics.dead_letters).records == 0
+    scored = {payment["id"]: payment for payment in deployment.read(topics.scored, 3)}
+    assert {(each["srcAccount"], each["amount"], each["amountBase"]) for each in scored.values()} == {
+        ("cus_1", 21.5, 21.5)
+    }
+    assert (scored["ch_1"]["time"], scored["sent"]["timePrecision"]) == (1772445600, "none")
+    assert not any("fraudbeamMapped" in payment for payment in scored.values())
 
 
 def test_a_missing_rate_is_recovered_by_redrive(deployment):

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import orjson
 
 from fraudcore.errors import BadRecord
+from fraudcore.files.moments import time_text
+from fraudcore.payments import PRECISION
 from fraudcore.records import DeadLetter, Fields, Value
 from fraudcore.times import format_time, parse_time
 
@@ -50,7 +52,11 @@ def record_of(letter: DeadLetter, time_field: str = "time") -> Fields:
     if letter.record is None:
         raise BadRecord("its content was not kept; mend and resend the original")
     record = dict(letter.record)
-    if parse_time(record.get(time_field)) is None and parse_time(letter.time) is not None:
+    # A time in parts is still to be joined by the mapping.
+    in_parts = time_text(record, time_field) not in (None, str(record.get(time_field)).strip())
+    if parse_time(record.get(time_field)) is None and not in_parts and parse_time(letter.time) is not None:
+        if "file" in letter.place:
+            record[PRECISION] = "none"
         if record.get(time_field) not in (None, ""):
             record["unreadableTime"] = record[time_field]
         record[time_field] = format_time(letter.time)

@@ -6,19 +6,20 @@ from functools import cache
 from typing import Any
 
 import orjson
-from kafka import KafkaConsumer, TopicPartition
+from kafka import KafkaConsumer
 from kafka.structs import OffsetAndMetadata
 
 from fraudcore.errors import BadRecord, FraudbeamError, Unavailable, UsageError
 from fraudcore.jobs.redrive.letters import Tally, has_cause, read_letter, record_of
+from fraudcore.jobs.redrive.originals import Originals
 from fraudcore.jobs.redrive.progress import Progress
 from fraudcore.kafka.clients import connect, translated
 from fraudcore.kafka.publisher import Publisher
-from fraudcore.kafka.reader import CONSUMER_CONFIG
+from fraudcore.kafka.reader import CONSUMER_CONFIG, partitions_of
 from fraudcore.messages import Encode, Message, source_key
-from fraudcore.records import DeadLetter
+from fraudcore.records import DeadLetter, decode_json
 from fraudcore.settings import KafkaSettings, Topics
-from fraudcore.wire import Kind, WireSettings, codec
+from fraudcore.wire import Kind, WireSettings, codec, size_limit
 
 GROUP = "fraudbeam-redrive"
 _PATIENCE_MILLIS = 30_000
@@ -39,6 +40,7 @@ class Redrive:
         cause: str,
         tally: Tally,
         preview: Callable[[DeadLetter], None] | None = None,
+        group: str = GROUP,
     ) -> None:
         self._kafka = kafka
         self._topics = topics
@@ -46,11 +48,15 @@ class Redrive:
         self._cause = cause
         self._tally = tally
         self._preview = preview
+        self._group = group
+        self._originals = Originals(kafka)
         self._encoder = cache(self._new_encoder)
 
     def run(self) -> None:
-        consumer = connect(KafkaConsumer, self._kafka, group_id=GROUP, auto_offset_reset="earliest", **CONSUMER_CONFIG)
-        with closing(Publisher(self._kafka)) as publisher, translated(self._kafka):
+        consumer = connect(
+            KafkaConsumer, self._kafka, group_id=self._group, auto_offset_reset="earliest", **CONSUMER_CONFIG
+        )
+        with closing(Publisher(self._kafka)) as publisher, closing(self._originals), translated(self._kafka):
             try:
                 self._run(consumer, publisher)
             finally:
@@ -58,7 +64,7 @@ class Redrive:
 
     def _run(self, consumer: Any, publisher: Publisher) -> None:
         topic = self._topics.dead_letters
-        partitions = [TopicPartition(topic, number) for number in sorted(consumer.partitions_for_topic(topic))]
+        partitions = partitions_of(consumer, self._kafka, topic)
         if not partitions:
             raise FraudbeamError(f"Kafka at {self._kafka.servers} has no topic {topic}; see --dead-letters-topic")
         consumer.assign(partitions)
@@ -111,21 +117,50 @@ class Redrive:
 
     def _message(self, letter: DeadLetter) -> Message | None:
         topic = letter.place.get("topic")
-        fields = record_of(letter, "labelTime" if _is(topic or "", self._topics.labels) else "time")
         if topic is None:
             raise BadRecord("it did not come from a topic")
+        if letter.record is None:
+            message = self._original(letter, topic)
+        elif not self._preview:
+            message = self._encoded(letter, topic)
         if self._preview:
             self._preview(letter)
             return None
-        return Message(topic, source_key(fields), self._encoder(topic)(fields))
+        return message
+
+    def _encoded(self, letter: DeadLetter, topic: str) -> Message:
+        fields = record_of(letter, "labelTime" if _is(topic, self._topics.labels) else "time")
+        try:
+            return Message(topic, source_key(fields), self._encoder(topic)(fields))
+        except BadRecord as misfit:
+            # As when another schema's record was refused for want of a mapping, and so lacks what ours requires.
+            try:
+                return self._originals.message(letter)
+            except BadRecord:
+                raise misfit from None
+
+    def _original(self, letter: DeadLetter, topic: str) -> Message:
+        kind = self._kind(topic)
+        if kind is None and not _is(topic, self._topics.labels):
+            raise BadRecord("its content was not kept; mend and resend the original")
+        message = self._originals.message(letter)
+        if kind is None or getattr(self._wire, kind) == "json":
+            try:
+                decode_json(message.value, size_limit(kind or "payment"))
+            except BadRecord:
+                raise BadRecord("no setting can mend it; mend and resend the original") from None
+        return message
+
+    def _kind(self, topic: str) -> Kind | None:
+        topics = self._topics
+        kinds: dict[Kind, str] = {"scored": topics.scored, "payment": topics.transactions, "alert": topics.alerts}
+        return next((kind for kind, name in kinds.items() if _is(topic, name)), None)
 
     def _new_encoder(self, topic: str) -> Encode:
-        topics, wire = self._topics, self._wire
-        kinds: dict[Kind, str] = {"scored": topics.scored, "payment": topics.transactions, "alert": topics.alerts}
-        for kind, name in kinds.items():
-            if _is(topic, name):
-                return codec(wire, kind, topic).encode
-        if "avro" in (wire.payment, wire.scored, wire.alert) and not _is(topic, topics.labels):
+        wire = self._wire
+        if kind := self._kind(topic):
+            return codec(wire, kind, topic).encode
+        if "avro" in (wire.payment, wire.scored, wire.alert) and not _is(topic, self._topics.labels):
             raise UsageError(f"the format of topic {topic} is not known; name the topics as you do for the jobs")
         return orjson.dumps
 

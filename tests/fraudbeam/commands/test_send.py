@@ -56,6 +56,21 @@ def test_rows_are_keyed_by_the_normalised_account_and_keep_their_order(send, kaf
     ]
 
 
+def test_a_file_is_checked_and_can_be_sorted(send, kafka, topics, capsys):
+    assert send(CASES / "exports/newest-first.csv", "--sort") == 0
+    assert [json.loads(record.value)["id"] for record in published(kafka, topics.transactions)] == [
+        f"t{n}" for n in range(13)
+    ]
+    assert "Warning" not in capsys.readouterr().err
+    assert (
+        send(*(CASES / f"exports/{name}.csv" for name in ("newest-first", "same-id", "newest-first")), "--negate") == 0
+    )
+    said = capsys.readouterr().err
+    assert all(
+        part in said for part in ("--sort", "1 had the id of", "13 repeats dropped", "most amounts are negative")
+    )
+
+
 def test_another_topic_at_a_set_rate(send, kafka, topics):
     path = CASES / "two-currencies.rates.jsonl"
     assert send(path, path, "--topic", topics.rates, "--rate", 1000) == 0

@@ -64,6 +64,22 @@ def test_records_keep_their_topic_and_time_and_the_rest_are_reported_once(kafka,
     assert redrive(kafka, topics) == (0, 0, 0)
 
 
+def test_a_letter_with_no_content_is_resent_from_its_place(kafka, topics):
+    originals = [b'{"id":1,"srcAccount":"4111111111111111"}', b'{"id":2}', b'{"id":']
+    with closing(Publisher(kafka)) as publisher:
+        publisher.send(Message(topics.transactions, b"key", value) for value in originals)
+        publisher.flush()
+    with closing(TopicTail(kafka, topics.transactions)) as tail:
+        sent = [(records.place(at), time) for records in tail.catch_up() for at, time in enumerate(records.times)]
+        sent[1] = sent[1][0], 5  # about a record of an earlier topic of this name
+        bury(kafka, topics, [encode_dead_letter(DeadLetter(place, "no key", time)) for place, time in sent])
+        reports = []
+        assert redrive(kafka, topics, report=reports.append) == (1, 0, 2)
+        [again] = tail.catch_up()
+    assert (again.values, again.partition) == (originals[:1], sent[0][0]["partition"])
+    assert ["no longer in its topic" in reports[0], "no setting can mend it" in reports[1]] == [True, True]
+
+
 def test_letters_that_arrive_meanwhile_wait_for_the_next_run(kafka, topics):
     bury(kafka, topics, [b"[]"])
     assert redrive(kafka, topics, report=lambda _: bury(kafka, topics, [letter(topics.transactions, 1)])) == (0, 0, 1)
