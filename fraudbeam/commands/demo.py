@@ -57,12 +57,13 @@ def run(args: argparse.Namespace) -> int:
     print(summary.text(time.monotonic() - started))
     print("\nThe decisions beside the answers, under the rules of `fraudbeam rules example demo`:")
     print(*(f"  {line}" for line in aligned(_decisions(scored))), sep="\n")
+    print("Most frauds that got through have ordinary amounts, at compromised shops. Those need a model.")
     if find_spec("lightgbm"):
         from fraudbeam.reports.demo_gain import show_gain
 
         print(f"\n{show_gain(payments)}")
     else:
-        print('\nFrauds at ordinary amounts need a model. To see what it adds: .venv/bin/pip install -e ".[model]"')
+        print('To see what it adds: .venv/bin/pip install -e ".[model]"')
     print("\nNext: `fraudbeam replay YOUR_FILE`, or `fraudbeam demo --serve` for the console.")
     return 0
 
