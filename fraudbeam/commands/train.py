@@ -1,11 +1,12 @@
-"""Fit a model on a file of payments whose `fraud` column holds the answers. Use it with --model."""
+"""Fit a model on labelled payments, from a file or the ledger. Use it with --model."""
 
 import argparse
 import shlex
 import sys
 from dataclasses import dataclass
 
-from fraudbeam.labelled_file import argument, check_output, read_file
+from fraudbeam.labelled_file import argument, check_output
+from fraudbeam.labelled_source import add_source_arguments, open_source
 from fraudcore import flags
 from fraudcore.backtest.feed import date_of, end_of, first_day_after
 from fraudcore.backtest.protocol import WEEK
@@ -13,11 +14,23 @@ from fraudcore.currency import CurrencySettings
 from fraudcore.engine import EngineSettings
 from fraudcore.entry import SOME_REFUSED
 from fraudcore.files import FileSettings
+from fraudcore.intake.mapping import MappingSettings
+from fraudcore.lists import ListSettings
 from fraudcore.rules import RuleSettings
 from fraudcore.secrets.content_filter import FilterSettings
-from fraudcore.settings import ScoreSettings
+from fraudcore.settings import CassandraSettings, ScoreSettings
+from fraudcore.training.settings import Choices
+from fraudcore.training.survey import Survey
 
-_SHARED_WITH_BACKTEST = (FileSettings, ScoreSettings, RuleSettings, CurrencySettings, FilterSettings)
+_SHARED_WITH_BACKTEST = (
+    FileSettings,
+    MappingSettings,
+    ScoreSettings,
+    RuleSettings,
+    ListSettings,
+    CurrencySettings,
+    FilterSettings,
+)
 
 
 @dataclass(frozen=True)
@@ -30,28 +43,35 @@ class TrainSettings:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="labelled payments in order of time; - is standard input")
+    add_source_arguments(parser)
     parser.add_argument("-o", "--output", metavar="MODEL", required=True, help="the model file to write")
     parser.add_argument(
         "--until", metavar="DATE", type=argument(end_of), help="the last day to learn from, in UTC (the file's last)"
     )
-    flags.add_flags(parser, TrainSettings, *_SHARED_WITH_BACKTEST)
+    flags.add_flags(parser, TrainSettings, Choices, *_SHARED_WITH_BACKTEST)
 
 
 def run(args: argparse.Namespace) -> int:
     from fraudcore.model.file import write_model
     from fraudcore.training.run import train
+    from fraudcore.training.summary import leak_warnings, summary
 
-    settings = flags.load(EngineSettings, args)
-    check_output(args.output, [args.file, settings.rules.file, settings.currency.rates])
-    model, feed = train(read_file(args, "train"), settings, flags.load(TrainSettings, args).label_delay, args.until)
+    delay, choices = flags.load(TrainSettings, args).label_delay, flags.load(Choices, args)
+    source = open_source(args, "train", flags.load(EngineSettings, args))
+    settings = source.settings
+    check_output(args.output, [*source.inputs, settings.rules.file, settings.currency.rates])
+    survey = Survey(choices)
+    model, feed = train(source.batches, settings, delay, args.until, choices, source.honest_before(delay), survey)
     write_model(model, args.output)
-    for warning in feed.warnings():
-        print(f"Warning: {warning}", file=sys.stderr)
+    warnings = [*source.warnings(), *feed.warnings(), *leak_warnings(survey)]
+    repeats = f" {feed.checks.repeats:,} repeated payments were dropped." if feed.checks.repeats else ""
     print(
         f"Wrote {args.output}: learned from {model.training['payments']:,} payments up to {date_of(model.last_time)},"
-        f" with {model.training['fraudsUsed']:,} frauds.\n"
-        + _next_step(args, first_day_after(model.last_time + model.label_delay), feed.latest),
+        f" with {model.training['fraudsUsed']:,} frauds.{repeats}",
+        *summary(model, survey),
+        *(f"Warning: {warning}" for warning in warnings),
+        _next_step(args, first_day_after(model.last_time + model.label_delay), feed.latest),
+        sep="\n",
         file=sys.stderr,
     )
     return SOME_REFUSED if feed.refused else 0
@@ -60,8 +80,14 @@ def run(args: argparse.Namespace) -> int:
 def _next_step(args: argparse.Namespace, first_to_measure: int, latest: int) -> str:
     if latest < first_to_measure:
         return (
-            f"A backtest of it needs payments from {date_of(first_to_measure)} on, and this file has none."
+            f"A backtest of it needs payments from {date_of(first_to_measure)} on, and there are none."
             " To keep some back, train with an earlier --until."
         )
-    words = ["fraudbeam", "backtest", args.file, "--model", args.output, *flags.given(args, *_SHARED_WITH_BACKTEST)]
+    if args.from_ledger:
+        source = ["--from-ledger", *flags.given(args, CassandraSettings)]
+    else:
+        source = [args.file] if args.file else ["--db", args.db]
+    source += ["--unlabelled", args.unlabelled] if args.unlabelled else []
+    words = ["fraudbeam", "backtest", *source, "--model", args.output]
+    words += flags.given(args, *_SHARED_WITH_BACKTEST)
     return f"Next: `{shlex.join(words)}` measures it on later payments."

@@ -2,10 +2,14 @@
 
 from collections.abc import Sequence
 
-from fraudcore.labels import Label, verdict
+from fraudcore.labels import verdict
 from fraudcore.model.features import DESTINATION_DAYS, Row, features
+from fraudcore.model.inputs import Inputs
+from fraudcore.model.memory import Memory, Visit
+from fraudcore.model.names import account_name, destination_name, payment_name, shared_name
+from fraudcore.model.own_fields import key_reader
 from fraudcore.model.store import FeatureStore
-from fraudcore.payments import Payment, key_text
+from fraudcore.payments import Payment
 from fraudcore.settings import DAY_MILLIS
 
 _SPARE_DAYS = 7  # for payments that come late
@@ -23,23 +27,63 @@ def kept_days(label_delay: int) -> int:
 class Extractor:
     """`label_delay` is the model's. With `reveal_after`, a row's `fraud` value is a label known that much later."""
 
-    def __init__(self, store: FeatureStore, label_delay: int, reveal_after: int | None = None) -> None:
+    def __init__(
+        self, store: FeatureStore, label_delay: int, reveal_after: int | None = None, inputs: Inputs = Inputs()
+    ) -> None:
         self.store = store
         self._label_delay = label_delay
         self._reveal_after = reveal_after
+        self._version = inputs.version
+        self._keys = [(key, key_reader(key)) for key in inputs.keys]
 
     def rows(self, payments: Sequence[Payment]) -> list[Row]:
-        """Each payment sees those before it, in this batch or an earlier one alike."""
-        memory = self.store.recall(payments)
-        label_delay, reveal_after = self._label_delay, self._reveal_after
+        """Each payment sees those before it, in this batch or an earlier one alike. Own fields are not in a row."""
+        visits = self.visits(payments)
+        memory, label_delay, version = self.store.recall(visits), self._label_delay, self._version
         rows = []
-        for payment in payments:
-            rows.append(features(payment, memory, label_delay))
-            if payment.key not in memory.seen:
-                if reveal_after is not None and verdict(payment.fields.get("fraud")):
-                    # Stored at once under its due time. Features read no label before its time.
-                    id_text = key_text(payment.fields["id"], "id")
-                    memory.add_label(Label(payment.src, id_text, True, payment.time + reveal_after))
-                memory.add(payment)
-        self.store.save(memory)
+        for visit in visits:
+            counted = memory.accounts[visit.account].find(visit.name)
+            rows.append(features(visit, memory, label_delay, counted is not None, version))
+            if not counted:
+                self._reveal(visit, memory)
+            memory.add(visit, counted)
+        self._save(visits, memory)
         return rows
+
+    def observe(self, payments: Sequence[Payment]) -> None:
+        """Leave the state that `rows` would."""
+        visits = self.visits(payments)
+        self._save(visits, self._added(visits, again=False))
+
+    def visits(self, payments: Sequence[Payment]) -> list[Visit]:
+        keys = self._keys
+        return [
+            Visit(
+                payment,
+                account_name(payment.src),
+                payment_name(payment.key),
+                destination_name(payment.dst),
+                tuple([shared_name(key, text) if (text := read(payment)) else None for key, read in keys])
+                if keys
+                else (),
+            )
+            for payment in payments
+        ]
+
+    def _reveal(self, visit: Visit, memory: Memory) -> None:
+        if self._reveal_after is not None and verdict(visit.payment.fields.get("fraud")):
+            # Stored at once under its due time. Features read no label before its time.
+            memory.accounts[visit.account].label(visit.name, visit.payment.time + self._reveal_after, True)
+
+    def _added(self, visits: Sequence[Visit], again: bool) -> Memory:
+        memory = self.store.recall(visits)
+        for visit in visits:
+            if not (counted := memory.accounts[visit.account].find(visit.name)):
+                self._reveal(visit, memory)
+            memory.add(visit, counted, again)
+        return memory
+
+    def _save(self, visits: Sequence[Visit], memory: Memory) -> None:
+        while lost := self.store.save(memory):
+            visits = [visit for visit in visits if visit.account in lost]
+            memory = self._added(visits, again=True)

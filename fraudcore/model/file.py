@@ -9,8 +9,10 @@ from pathlib import Path
 import orjson
 
 from fraudcore.errors import UsageError
-from fraudcore.model.features import FEATURE_VERSION, FEATURES
+from fraudcore.model.features import FEATURE_VERSION
 from fraudcore.model.forest import Forest, Tree
+from fraudcore.model.inputs import Inputs
+from fraudcore.model.own_fields import OwnField
 from fraudcore.records import Fields
 
 _FORMAT = "fraudbeam-model"
@@ -26,23 +28,22 @@ class Model:
     """Of the last payment it was trained on."""
     training: Fields
     """What it was trained on and with."""
+    threshold: float = 0.5
+    """A higher probability is flagged."""
+    inputs: Inputs = Inputs(1)
+
+    @property
+    def version(self) -> str:
+        """The `modelVersion` of the payments that it scores: the start of its file's checksum."""
+        return _checksum(_content(self))[:12]
 
     def forest(self) -> Forest:
-        return Forest(self.trees, len(FEATURES))
+        return Forest(self.trees, len(self.inputs.columns()))
 
 
 def write_model(model: Model, path: str | os.PathLike[str]) -> None:
-    """The file is replaced in one step, so a job that is starting never reads half of it."""
-    content = {
-        "format": _FORMAT,
-        "version": _VERSION,
-        "featureVersion": FEATURE_VERSION,
-        "features": list(FEATURES),
-        "labelDelayMillis": model.label_delay,
-        "lastTimeMillis": model.last_time,
-        "training": model.training,
-        "trees": model.trees,
-    }
+    """The file is replaced in one step, so a running job never reads half of it."""
+    content = _content(model)
     draft = Path(f"{os.fspath(path)}.{os.getpid()}.tmp")
     try:
         draft.write_bytes(orjson.dumps({**content, "sha256": _checksum(content)}, option=orjson.OPT_APPEND_NEWLINE))
@@ -55,21 +56,41 @@ def read_model(path: str) -> Model:
     content = _document(path)
     if content.get("version") != _VERSION:
         raise UsageError(f"{path}: its format is version {content.get('version')}; upgrade fraudbeam to read it")
-    if content.get("featureVersion") != FEATURE_VERSION:
+    if content.get("featureVersion") not in range(1, FEATURE_VERSION + 1):
         raise UsageError(
             f"{path}: the model was trained on feature version {content.get('featureVersion')}, and this fraudbeam"
-            f" has feature version {FEATURE_VERSION}; train it again with `fraudbeam train`"
+            f" has versions up to {FEATURE_VERSION}; train it again with `fraudbeam train`"
         )
     try:
         if content.pop("sha256") != _checksum(content):
             raise ValueError("its checksum is wrong")
         delay, last_time = int(content["labelDelayMillis"]), int(content["lastTimeMillis"])
-        model = Model(content["trees"], delay, last_time, dict(content["training"]))
+        fields = tuple(map(OwnField.from_fields, content.get("fields", ())))
+        inputs = Inputs(content["featureVersion"], tuple(map(str, content.get("keys", ()))), fields)
+        threshold = float(content.get("threshold", Model.threshold))
+        model = Model(content["trees"], delay, last_time, dict(content["training"]), threshold, inputs)
         model.forest()
     except (ValueError, LookupError, TypeError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise UsageError(f"{path}: the model is damaged ({cause}); copy or train it again") from None
     return model
+
+
+def _content(model: Model) -> Fields:
+    inputs = model.inputs
+    content = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "featureVersion": inputs.version,
+        "features": [column.name for column in inputs.columns()],
+        "labelDelayMillis": model.label_delay,
+        "lastTimeMillis": model.last_time,
+        "training": model.training,
+    }
+    if inputs.version > 1 or model.threshold != Model.threshold:
+        fields = [field.to_fields() for field in inputs.fields]
+        content |= {"threshold": model.threshold, "keys": inputs.keys, "fields": fields}
+    return content | {"trees": model.trees}
 
 
 def _document(path: str) -> Fields:

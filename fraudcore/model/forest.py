@@ -17,7 +17,9 @@ from numpy.typing import NDArray
 from fraudcore.records import Fields
 
 Tree = Fields
-"""A leaf is {"value", "count"}. A split is {"feature", "threshold", "left", "right"}; left is at most the threshold."""
+"""A leaf is {"value", "count"}. A split is {"feature", "threshold", "left", "right"}; left is at most the threshold.
+A split on a category has "among" in place of "threshold": the codes that go left."""
+Split = tuple[float | list[int], int, int]
 
 MOST_LEAVES = 16
 _ALL_LEAVES = 2**MOST_LEAVES - 1
@@ -30,7 +32,7 @@ class Forest:
     """Raises ValueError, LookupError or TypeError for trees that are malformed."""
 
     def __init__(self, trees: Sequence[Tree], width: int) -> None:
-        self._splits: list[list[tuple[float, int, int]]] = [[] for _ in range(width)]
+        self._splits: list[list[Split]] = [[] for _ in range(width)]
         credits = np.zeros((len(trees), MOST_LEAVES, width))
         self.base = sum(self._read(tree, number, 0, credits[number])[1] for number, tree in enumerate(trees))
         if not (trees and isfinite(self.base) and np.abs(credits).max(axis=1).sum() * _UNIT < 2**31):
@@ -65,16 +67,21 @@ class Forest:
         count = left_count + right_count
         mean = (left * left_count + right * right_count) / count
         feature = node["feature"]
-        self._splits[feature].append((float(node["threshold"]), tree, _ALL_LEAVES ^ (2**middle - 2**first)))
+        test = list(map(int, node["among"])) if "among" in node else float(node["threshold"])
+        self._splits[feature].append((test, tree, _ALL_LEAVES ^ (2**middle - 2**first)))
         credits[first:middle, feature] += left - mean
         credits[middle:end, feature] += right - mean
         return end, mean, count
 
 
-def _test_table(splits: list[tuple[float, int, int]], trees: int) -> tuple[NDArray[np.float64], NDArray[np.uint16]]:
+def _test_table(splits: list[Split], trees: int) -> tuple[NDArray[np.float64], NDArray[np.uint16]]:
     """One feature's thresholds in order, and for each number of them exceeded, the leaves that are still possible."""
-    thresholds = np.unique([threshold for threshold, _, _ in splits])
+    cuts = [[test] if isinstance(test, float) else np.add.outer(test, [-0.5, 0.5]).ravel() for test, _, _ in splits]
+    thresholds = np.unique(np.concatenate([[], *cuts]))
     masks = np.full((len(thresholds) + 1, trees), _ALL_LEAVES, np.uint16)
-    for threshold, tree, mask in splits:
-        masks[thresholds.searchsorted(threshold) + 1 :, tree] &= mask
+    for test, tree, mask in splits:
+        if isinstance(test, float):
+            masks[thresholds.searchsorted(test) + 1 :, tree] &= mask
+        else:
+            masks[np.delete(np.arange(len(masks)), thresholds.searchsorted(test)), tree] &= mask
     return thresholds, masks

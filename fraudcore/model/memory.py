@@ -1,98 +1,92 @@
-"""What the features remember of the accounts and destinations in a batch. All of it is bounded."""
+"""The accounts and shared things of a batch, and how a payment or a label changes them."""
 
-from array import array
-from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from fraudcore.labels import Label
+from fraudcore.model.account import UNUSUAL_SCORE, Account, Counted
+from fraudcore.model.names import NO_DESTINATION, account_name, each_link, payment_name, verdict_name
+from fraudcore.model.shared import Shared, payer_number
+from fraudcore.model.verdicts import relabelled
 from fraudcore.payments import Payment
 from fraudcore.settings import DAY_MILLIS
 
-UNUSUAL_SCORE = 0.75
-"""Three deviations above the usual amount. It is part of the features' definition, so it is not a setting."""
-TRAIL_LENGTH = 100
-VERDICTS_READ = 128
-
-Verdict = tuple[int, str, bool, int, bool]
-"""When a label became known, its payment's key, whether it says fraud, the payment's time, and whether the payment
-was unusual for its account."""
+_MOST_LINK_BYTES = 248  # an account packs their length in one byte
 
 
-def new_trail(stored: bytes = b"") -> "array[float]":
-    """An account's latest payments in order of time, as three numbers each: time, amount and score."""
-    return array("d", stored)
+class Visit(NamedTuple):
+    """A payment, with the names under which it is filed."""
 
-
-def trail_entry(payment: Payment) -> "array[float]":
-    # A refund is not negative spending, or one would hide a spree.
-    return array("d", (payment.time, payment.amount if payment.amount > 0 else 0.0, payment.score))
-
-
-@dataclass(slots=True)
-class Destination:
-    days: dict[int, int] = field(default_factory=dict)
-    """Payments on each of its latest days with any, by days since the epoch."""
-    verdicts: list[Verdict] = field(default_factory=list)
-    """Sorted. Only payments that were ever called a fraud are here."""
-
-    def forget_oldest_day(self) -> None:
-        # Going by the count of days, not by a clock, lets no wrongly dated payment empty a destination.
-        del self.days[min(self.days)]
-        start = min(self.days) * DAY_MILLIS
-        self.verdicts = [verdict for verdict in self.verdicts if verdict[3] >= start]
-
-    def relabel(self, key: str, time: int, unusual: bool, labels: Iterable[tuple[int, bool]]) -> None:
-        """Take all the labels of one payment, and keep those that changed what was believed of it."""
-        changes: list[Verdict] = []
-        believed = False
-        # Of two labels with the same time, fraud sorts last and so holds.
-        for known, fraud in dict(sorted(labels)).items():
-            if fraud != believed:
-                changes.append((known, key, fraud, time, unusual))
-                believed = fraud
-        if changes:
-            self.verdicts = sorted([verdict for verdict in self.verdicts if verdict[1] != key] + changes)
+    payment: Payment
+    account: bytes
+    name: bytes
+    destination: bytes
+    keys: tuple[bytes | None, ...]
+    """For each of the model's keys, its value's name, or None if the payment has no such field."""
 
 
 @dataclass(slots=True)
 class Memory:
-    """Holds a trail and a destination for every payment of the batch, and takes each payment in as it is scored."""
+    """Holds all that a batch needs, and takes each payment in as it is scored. Every change is harmless to repeat."""
 
     kept_days: int
-    trails: "dict[str, array[float]]"
-    destinations: dict[str, Destination]
-    seen: set[str]
-    """The batch's payments that are already counted."""
-    labels: dict[str, list[tuple[int, bool]]]
-    """The time and verdict of each label that came before its payment."""
-    added: list[Payment] = field(default_factory=list)
-    added_labels: list[Label] = field(default_factory=list)
+    accounts: dict[bytes, Account] = field(default_factory=dict)
+    shared: dict[bytes, Shared] = field(default_factory=dict)
+    changed: set[bytes] = field(default_factory=set)
 
-    def add_label(self, label: Label) -> None:
-        """A label for a payment that is about to be added."""
-        self.labels.setdefault(label.key, []).append((label.time, label.fraud))
-        self.added_labels.append(label)
+    def add(self, visit: Visit, counted: Counted | None, again: bool = False) -> None:
+        """`counted` is what its account knows of it. A repeat counts only for keys that are new to it.
 
-    def add(self, payment: Payment) -> None:
-        """Count a payment that is not in `seen`."""
-        key, time = payment.key, payment.time
-        self.seen.add(key)
-        self.added.append(payment)
-
-        trail = self.trails[payment.src]
-        if not trail or trail[-3] <= time:
-            trail += trail_entry(payment)
+        `again` is for a payment that the shared things have taken, and whose account's write was lost.
+        """
+        payment, owner, name, destination, keys = visit
+        account = self.accounts[owner]
+        if counted:
+            time, unusual, links = counted
         else:
-            place = 3 * bisect_right(trail[::3], time)
-            trail[place:place] = trail_entry(payment)
-        if len(trail) > 3 * TRAIL_LENGTH:
-            del trail[:3]
+            time, unusual, links = payment.time, payment.score > UNUSUAL_SCORE, destination
+            if destination != NO_DESTINATION and not again:
+                self.count(destination, name, time, None)
+        for key in keys:
+            if key and key not in links and len(links) < _MOST_LINK_BYTES:
+                links += key
+                if not again:
+                    self.count(key, name, time, payer_number(owner))
+        if not counted:
+            account.add(name, time, payment.amount, payment.score, links, self.kept_days * DAY_MILLIS)
+        elif links != counted.links:
+            account.link(name, links)
+        self.changed.add(owner)
+        if account.labels:
+            self._spread(account, payment.key, name, Counted(time, unusual, links))
 
-        destination = self.destinations[payment.dst]
-        days, day = destination.days, time // DAY_MILLIS
-        days[day] = days.get(day, 0) + 1
-        if len(days) > self.kept_days:
-            destination.forget_oldest_day()
-        if key in self.labels:
-            destination.relabel(key, time, payment.score > UNUSUAL_SCORE, self.labels[key])
+    def label(self, label: Label) -> None:
+        """It reaches what the payment shares, now or when the payment comes."""
+        owner, name = account_name(label.src), payment_name(label.key)
+        account = self.accounts[owner]
+        account.label(name, label.time, label.fraud)
+        self.changed.add(owner)
+        if counted := account.find(name):
+            self._spread(account, label.key, name, counted)
+
+    def count(self, name: bytes, payment: bytes, time: int, payer: int | None) -> None:
+        self.shared[name].count(time, payer, self.kept_days)
+        self.changed.add(name)
+
+    def change(self, name: bytes, step: Callable[[Shared], None]) -> None:
+        step(self.shared[name])
+        self.changed.add(name)
+
+    def _spread(self, account: Account, key: str, name: bytes, counted: Counted) -> None:
+        labels = account.labels_of(name)
+        if not any(fraud for _, fraud in labels):
+            return
+        title, (time, unusual, links) = verdict_name(key), counted
+        account.verdicts = relabelled(account.verdicts, title, time, unusual, labels)
+        destination, *keys = each_link(links)
+        if destination != NO_DESTINATION:
+            self.change(destination, lambda shared: shared.relabel(title, time, unusual, labels))
+        for link in keys:
+            # A card or a device answers for all its frauds, whatever their amounts.
+            self.change(link, lambda shared: shared.relabel(title, time, False, labels))

@@ -1,6 +1,10 @@
 """The model at work: a probability and its reasons for every payment."""
 
-from collections.abc import Sequence
+import logging
+import os
+import threading
+import time
+from collections.abc import Callable, Sequence
 from itertools import chain
 
 import numpy as np
@@ -8,62 +12,153 @@ import numpy as np
 from fraudcore.databases.sqlite import Database
 from fraudcore.errors import UsageError
 from fraudcore.labels import Label
+from fraudcore.ledger.store import Ledger
 from fraudcore.model.extractor import Extractor, kept_days
-from fraudcore.model.features import FEATURES
 from fraudcore.model.file import Model, read_model
+from fraudcore.model.own_fields import reader
+from fraudcore.model.reasons import Reasons
 from fraudcore.model.settings import ModelSettings
 from fraudcore.model.sqlite import SqliteFeatures
 from fraudcore.model.store import FeatureStore
+from fraudcore.model.warming import Warming
 from fraudcore.payments import Payment
 
-_REASONS = 3
-_NAMES, _TEXTS = list(FEATURES), list(FEATURES.values())
+_log = logging.getLogger(__name__)
+_CHECK_SECONDS = 1.0
 
 
 class ModelPredictor:
-    def __init__(self, model: Model, store: FeatureStore, threshold: float, reveal_after: int | None = None) -> None:
-        self._forest = model.forest()
-        self._extractor = Extractor(store, model.label_delay, reveal_after)
-        self._threshold = threshold
+    """One model on a store. With no `threshold`, the model's own holds."""
+
+    def __init__(
+        self,
+        model: Model,
+        store: FeatureStore,
+        threshold: float | None,
+        reveal_after: int | None = None,
+        ledger: Ledger | None = None,
+    ) -> None:
+        self.model = model
+        self.threshold = model.threshold if threshold is None else threshold
+        self._version, self._forest, self._reasons = model.version, model.forest(), Reasons(model.inputs)
+        self._fields = [(field.encode, reader(field.name)) for field in model.inputs.fields]
+        self._extractor = Extractor(store, model.label_delay, reveal_after, model.inputs)
+        self.warming = Warming(ledger, self._extractor, model.inputs, aside=not isinstance(store, SqliteFeatures))
 
     def predict(self, payments: Sequence[Payment]) -> None:
         if not payments:
             return
-        numbers = chain.from_iterable(self._extractor.rows(payments))
-        rows = np.fromiter(numbers, np.float64, len(payments) * len(FEATURES)).reshape(len(payments), -1)
+        warm, built = self.warming.done, self._extractor.rows(payments)
+        rows = np.fromiter(chain.from_iterable(built), np.float64, len(built) * len(built[0])).reshape(len(built), -1)
+        if self._fields:
+            rows = np.column_stack([rows, *([encode(read(p)) for p in payments] for encode, read in self._fields)])
         probabilities, contributions = self._forest.explain(rows)
-        top = np.argsort(-np.abs(contributions), axis=1, kind="stable")[:, :_REASONS]
-        values, shares = (
-            np.take_along_axis(table, top, 1).round(4).ravel().tolist() for table in (rows, contributions)
-        )
-        reasons = [
-            {"code": "model-feature", "feature": _NAMES[n], "text": _TEXTS[n], "value": value, "contribution": share}
-            for n, value, share in zip(top.ravel().tolist(), values, shares, strict=True)
-        ]
-        threshold, start = self._threshold, 0
+        self._reasons.add(payments, rows, contributions, warm)
+        threshold, version = self.threshold, self._version
         for payment, probability in zip(payments, probabilities.round(8).tolist(), strict=True):
             fields = payment.fields
-            fields["fraudProbability"] = probability
-            fields["reasons"] += reasons[start : start + _REASONS]
-            start += _REASONS
+            fields["fraudProbability"], fields["modelVersion"] = probability, version
             if probability > threshold:
                 fields["flagged"] = payment.flagged = True
 
     def label(self, labels: Sequence[Label]) -> None:
-        if labels:
-            self._extractor.store.label(labels)
+        self._extractor.store.label(labels)
+
+    def erase(self, account: str) -> None:
+        self._extractor.store.erase(account)
 
     def close(self) -> None:
+        self.warming.stop()
         self._extractor.store.close()
 
 
-def open_model(path: str, settings: ModelSettings, database: Database | None, redis_url: str | None) -> ModelPredictor:
-    model = read_model(path)
-    days = kept_days(model.label_delay)
+class ModelInForce:
+    """The model that a file holds now. A replaced file is taken up between batches, unless it is broken."""
+
+    def __init__(
+        self,
+        path: str,
+        open_store: Callable[[int], FeatureStore],
+        start: Callable[[Model, FeatureStore], ModelPredictor],
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._path, self._start, self._clock = path, start, clock
+        self._stamp = _stamp(path)
+        model = read_model(path)
+        self._store = open_store(kept_days(model.label_delay))
+        self._current = start(model, self._store)
+        self._lock = threading.Lock()
+        self._next_check = 0.0
+
+    @property
+    def threshold(self) -> float:
+        return self._current.threshold
+
+    def predict(self, payments: Sequence[Payment]) -> None:
+        self.refresh()
+        self._current.predict(payments)
+
+    def label(self, labels: Sequence[Label]) -> None:
+        self.refresh()
+        self._current.label(labels)
+
+    def erase(self, account: str) -> None:
+        self._current.erase(account)
+
+    def close(self) -> None:
+        self._current.close()
+
+    def refresh(self) -> None:
+        if self._clock() < self._next_check:
+            return
+        with self._lock:
+            if (stamp := _stamp(self._path)) != self._stamp:
+                self._take_up()
+                self._stamp = stamp
+            self._current.warming.check()
+            self._next_check = self._clock() + _CHECK_SECONDS
+
+    def _take_up(self) -> None:
+        old = self._current
+        try:
+            model = read_model(self._path)
+        except UsageError as error:
+            _log.warning("%s. Model %s stays in force", error, old.model.version)
+            return
+        if model == old.model:
+            return
+        self._store.mark_cold([key for key in old.model.inputs.keys if key not in model.inputs.keys])
+        old.warming.stop()
+        self._store.kept_days = kept_days(model.label_delay)
+        self._current = self._start(model, self._store)
+        _log.warning("Model %s from %s is now in force", model.version, self._path)
+
+
+def open_model(
+    path: str, settings: ModelSettings, database: Database | None, redis_url: str | None, ledger: Ledger | None = None
+) -> ModelInForce:
+    def start(model: Model, store: FeatureStore) -> ModelPredictor:
+        return ModelPredictor(model, store, settings.threshold, settings.label_delay if database else None, ledger)
+
+    in_force = ModelInForce(path, lambda days: open_store(days, database, redis_url), start)
+    if database:
+        in_force.refresh()
+    return in_force
+
+
+def open_store(days: int, database: Database | None, redis_url: str | None) -> FeatureStore:
     if database is not None:
-        return ModelPredictor(model, SqliteFeatures(database, days), settings.threshold, settings.label_delay)
+        return SqliteFeatures(database, days)
     if redis_url is None:
         raise UsageError("--model keeps its features in Redis; pass --redis or set FRAUDBEAM_REDIS")
     from fraudcore.model.redis import RedisFeatures
 
-    return ModelPredictor(model, RedisFeatures(redis_url, days), settings.threshold)
+    return RedisFeatures(redis_url, days)
+
+
+def _stamp(path: str) -> tuple[int, int, int] | None:
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns, status.st_size

@@ -10,7 +10,9 @@ class ModelSettings:
     """The learned model."""
 
     path: str | None = setting(None, "--model", "a file from `fraudbeam train`; adds fraudProbability")
-    threshold: float = setting(0.5, "--model-threshold", "a higher fraudProbability is flagged (0.5)", fraction)
+    threshold: float | None = setting(
+        None, "--model-threshold", "a higher fraudProbability is flagged (the model's own)", fraction
+    )
     label_delay: int | None = setting(
         None, "--label-delay", "on a file, reveal each row's fraud value this much later, such as 7d", duration
     )

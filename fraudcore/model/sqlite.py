@@ -1,15 +1,20 @@
-"""The feature store in SQLite, with the accounts and destinations in use kept in memory."""
+"""The feature store in SQLite, with the accounts and shared things in use kept in memory."""
 
-from array import array
-from collections.abc import Collection, Sequence
-from typing import Any
+from collections import deque
+from collections.abc import Collection, Iterable, Sequence
+from statistics import median_high
 
 import orjson
 
 from fraudcore.databases.sqlite import Database
 from fraudcore.labels import Label
-from fraudcore.model.memory import UNUSUAL_SCORE, Destination, Memory, new_trail
-from fraudcore.payments import Payment
+from fraudcore.model.account import Account, Counted
+from fraudcore.model.first_format import old_account, old_destination
+from fraudcore.model.memory import Memory, Visit
+from fraudcore.model.names import account_name, account_of, destination_name, is_account, payment_name, verdict_name
+from fraudcore.model.shared import Shared
+from fraudcore.model.store import FeatureStore, linked, names_in
+from fraudcore.model.verdicts import relabelled
 from fraudcore.settings import DAY_MILLIS
 
 _FORMAT = [
@@ -20,114 +25,136 @@ _FORMAT = [
         " unusual INTEGER NOT NULL)",
         "CREATE TABLE FeatureLabels (payment TEXT, time INTEGER, fraud INTEGER, PRIMARY KEY (payment, time, fraud))"
         " WITHOUT ROWID",
-    ]
+    ],
+    ["CREATE TABLE FeatureState (name BLOB PRIMARY KEY, time INTEGER NOT NULL, content BLOB NOT NULL)"],
 ]
-_TABLES = ("FeatureAccounts", "FeatureDestinations", "FeaturePayments", "FeatureLabels")
-_MOST_IN_MEMORY = 60_000  # about 200 MB if every one is full
+_FIRST_TABLES = ("FeatureAccounts", "FeatureDestinations", "FeaturePayments", "FeatureLabels")
+_MOST_IN_MEMORY = 60_000  # about 250 MB if every one is full
+_NAMES_AT_ONCE = 500
 _SWEEP_EVERY = 14 * DAY_MILLIS
 _CLOCK_PAYMENTS = 1001
 
 
-class SqliteFeatures:
-    """A `FeatureStore` whose rows expire by the payments' own times, so that an old file replays as it happened."""
+class SqliteFeatures(FeatureStore):
+    """Its rows expire by the payments' own times, so that an old file replays as it happened."""
 
     def __init__(self, database: Database, kept_days: int) -> None:
         database.migrate("features", _FORMAT)
         database.before_commit(self._flush)
+        self.kept_days = kept_days
         self._database = database
         self._sql = database.connection
-        self._kept_days = kept_days
-        self._trails: dict[str, array[float]] = {}
-        self._destinations: dict[str, Destination] = {}
-        self._unsaved_trails: set[str] = set()
-        self._unsaved_destinations: set[str] = set()
+        self._memory = Memory(kept_days)
+        self._times = deque(orjson.loads(database.get("features.clock") or "[]"), _CLOCK_PAYMENTS)
         self._until_sweep = 0
+        if self._sql.execute("SELECT 1 FROM sqlite_master WHERE name = 'FeaturePayments'").fetchone():
+            self._upgrade()
+        self._stored = self._sql.execute("SELECT 1 FROM FeatureState LIMIT 1").fetchone() is not None
 
-    def recall(self, payments: Sequence[Payment]) -> Memory:
-        if len(self._trails) + len(self._destinations) > _MOST_IN_MEMORY:
-            self._flush()
-            self._trails, self._destinations = {}, {}
-        if missing := {payment.src for payment in payments if payment.src not in self._trails}:
-            stored = dict(self._find("account, trail", "FeatureAccounts ON account", missing))
-            self._trails.update((name, new_trail(stored.get(name, b""))) for name in missing)
-        self._load_destinations({payment.dst for payment in payments})
-        keys = [payment.key for payment in payments]
-        seen = {key for (key,) in self._find("payment", "FeaturePayments ON payment", keys)}
-        return Memory(self._kept_days, self._trails, self._destinations, seen, self._labels_of(keys))
+    def recall(self, visits: Sequence[Visit], labels: Sequence[Label] = ()) -> Memory:
+        self._make_room()
+        self._memory.kept_days = self.kept_days
+        self._load(names_in(visits, labels))
+        self._load(linked(self._memory, visits, labels))
+        self._times += [visit.payment.time for visit in visits]
+        self._until_sweep -= len(visits)
+        return self._memory
 
-    def save(self, memory: Memory) -> None:
-        added = memory.added
-        self._sql.executemany(
-            "INSERT OR IGNORE INTO FeaturePayments VALUES (?, ?, ?, ?)",
-            [(p.key, p.dst, p.time, 1 if p.score > UNUSUAL_SCORE else 0) for p in added],
-        )
-        self._store(memory.added_labels)
-        self._unsaved_trails.update([payment.src for payment in added])
-        self._unsaved_destinations.update([payment.dst for payment in added])
-        self._until_sweep -= len(added)
+    def save(self, memory: Memory) -> set[bytes]:
         if self._until_sweep < 0:
             self._until_sweep = _CLOCK_PAYMENTS
             self._sweep()
+        return set()
 
-    def label(self, labels: Sequence[Label]) -> None:
-        self._store(labels)
-        keys = {label.key for label in labels}
-        payments = self._find("payment, dstAccount, time, unusual", "FeaturePayments ON payment", keys)
-        names = {name for _, name, _, _ in payments}
-        self._load_destinations(names)
-        self._unsaved_destinations |= names
-        known = self._labels_of(keys)
-        for key, name, time, unusual in payments:
-            self._destinations[name].relabel(key, time, bool(unusual), known[key])
+    def erase(self, account: str) -> None:
+        name, memory = account_name(account), self._memory
+        self._load([name])
+        links = set(memory.accounts.pop(name).all_links())
+        self._load(links)
+        for link in links:
+            memory.change(link, lambda shared: shared.erase(name))
+        memory.changed.discard(name)
+        self._sql.execute("DELETE FROM FeatureState WHERE name = ?", (name,))
+        self._flush()
+
+    def warmed(self, keys: Sequence[str]) -> int | None:
+        held, time = orjson.loads(self._database.get("features.warm") or "[[], null]")
+        return time if set(keys) <= set(held) else None
+
+    def mark_warm(self, keys: Sequence[str], time: int) -> None:
+        self._database.set("features.warm", orjson.dumps((keys, time)).decode())
+
+    def mark_cold(self, keys: Sequence[str]) -> None:
+        """There is one process and one mark, which the next `mark_warm` replaces."""
+
+    def claim_warming(self, worker: str, release: bool = False) -> bool:
+        return True
 
     def close(self) -> None:
         """The database belongs to the caller."""
 
-    def _find(self, columns: str, table_on: str, keys: Collection[str]) -> list[Any]:
-        query = f"SELECT {columns} FROM json_each(?) JOIN {table_on} = value"
-        return self._sql.execute(query, (orjson.dumps(list(keys)).decode(),)).fetchall()
+    def _make_room(self) -> None:
+        if len(self._memory.accounts) + len(self._memory.shared) > _MOST_IN_MEMORY:
+            self._flush()
+            self._memory = Memory(self.kept_days)
 
-    def _store(self, labels: Sequence[Label]) -> None:
-        rows = [(label.key, label.time, label.fraud) for label in labels]
-        self._sql.executemany("INSERT OR IGNORE INTO FeatureLabels VALUES (?, ?, ?)", rows)
+    def _load(self, names: Collection[bytes]) -> None:
+        accounts, shared = self._memory.accounts, self._memory.shared
+        missing = [name for name in names if name not in accounts and name not in shared]
+        stored: dict[bytes, bytes] = {}
+        for start in range(0, len(missing) if self._stored else 0, _NAMES_AT_ONCE):
+            part = missing[start : start + _NAMES_AT_ONCE]
+            query = f"SELECT name, content FROM FeatureState WHERE name IN ({','.join('?' * len(part))})"
+            stored.update(self._sql.execute(query, part))
+        for name in missing:
+            if is_account(name):
+                accounts[name] = Account.unpack(stored[name]) if name in stored else Account()
+            else:
+                shared[name] = Shared.unpack(stored[name]) if name in stored else Shared()
 
-    def _labels_of(self, keys: Collection[str]) -> dict[str, list[tuple[int, bool]]]:
-        labels: dict[str, list[tuple[int, bool]]] = {}
-        for key, time, fraud in self._find("payment, time, fraud", "FeatureLabels ON payment", keys):
-            labels.setdefault(key, []).append((time, bool(fraud)))
-        return labels
-
-    def _load_destinations(self, names: set[str]) -> None:
-        if missing := names.difference(self._destinations):
-            self._destinations.update((name, Destination()) for name in missing)
-            for name, content in self._find("account, content", "FeatureDestinations ON account", missing):
-                days, counts, verdicts = orjson.loads(content)
-                self._destinations[name] = Destination(dict(zip(days, counts, strict=True)), list(map(tuple, verdicts)))
+    def _write(self, items: Iterable[tuple[bytes, Account | Shared]]) -> None:
+        rows = ((name, item.latest, item.pack()) for name, item in items)
+        self._sql.executemany("INSERT OR REPLACE INTO FeatureState VALUES (?, ?, ?)", rows)
+        self._stored = True
 
     def _flush(self) -> None:
-        trails = ((name, self._trails[name]) for name in self._unsaved_trails)
-        self._sql.executemany(
-            "INSERT OR REPLACE INTO FeatureAccounts VALUES (?, ?, ?)",
-            ((name, trail[-3], trail.tobytes()) for name, trail in trails),
-        )
-        destinations = ((name, self._destinations[name]) for name in self._unsaved_destinations)
-        self._sql.executemany(
-            "INSERT OR REPLACE INTO FeatureDestinations VALUES (?, ?, ?)",
-            (
-                (name, (max(d.days) + 1) * DAY_MILLIS, orjson.dumps((list(d.days), list(d.days.values()), d.verdicts)))
-                for name, d in destinations
-            ),
-        )
-        self._unsaved_trails, self._unsaved_destinations = set(), set()
+        memory = self._memory
+        if memory.changed:
+            self._write((name, memory.accounts.get(name) or memory.shared[name]) for name in sorted(memory.changed))
+            self._database.set("features.clock", orjson.dumps(list(self._times)).decode())
+            memory.changed.clear()
 
     def _sweep(self) -> None:
         """Drop what is too old for any feature. The clock is a median, which a few wrong dates can't move."""
-        latest = "SELECT time FROM FeaturePayments ORDER BY rowid DESC LIMIT ?"
-        median = f"SELECT time FROM ({latest}) ORDER BY time DESC LIMIT 1 OFFSET ?"
-        (clock,) = self._sql.execute(median, (_CLOCK_PAYMENTS, _CLOCK_PAYMENTS // 2)).fetchone() or (0,)
+        clock = median_high(self._times) if len(self._times) > _CLOCK_PAYMENTS // 2 else 0
         if abs(clock - int(self._database.get("features.swept") or 0)) < _SWEEP_EVERY:
             return
         self._flush()
-        for table in _TABLES:
-            self._sql.execute(f"DELETE FROM {table} WHERE time < ?", (clock - self._kept_days * DAY_MILLIS,))
+        self._sql.execute("DELETE FROM FeatureState WHERE time < ?", (clock - self.kept_days * DAY_MILLIS,))
         self._database.set("features.swept", str(clock))
+
+    def _upgrade(self) -> None:
+        """Move the first format's rows over, and drop its tables. It is one transaction, so a crash loses nothing."""
+        run = self._sql.execute
+        self._write((account_name(name), old_account(trail)) for name, _, trail in run("SELECT * FROM FeatureAccounts"))
+        for name, _, content in run("SELECT * FROM FeatureDestinations"):
+            days, counts, verdicts = orjson.loads(content)
+            self._write([(destination_name(name), old_destination(zip(days, counts, strict=True), verdicts))])
+        for key, dst, time, unusual in run("SELECT * FROM FeaturePayments ORDER BY rowid"):
+            self._owner(key).identify(payment_name(key), Counted(time, bool(unusual), destination_name(dst)))
+        for key, known, fraud in run("SELECT * FROM FeatureLabels ORDER BY time"):
+            account, name = self._owner(key), payment_name(key)
+            account.label(name, known, bool(fraud))
+            if counted := account.find(name):
+                labels = account.labels_of(name)
+                account.verdicts = relabelled(account.verdicts, verdict_name(key), *counted[:2], labels)
+        self._flush()
+        for table in _FIRST_TABLES:
+            run(f"DROP TABLE {table}")
+        self._database.commit()
+
+    def _owner(self, key: str) -> Account:
+        self._make_room()
+        self._load([name := account_name(account_of(key))])
+        self._memory.changed.add(name)
+        return self._memory.accounts[name]

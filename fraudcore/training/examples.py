@@ -2,63 +2,77 @@
 
 from array import array
 from collections.abc import Sequence
-from zlib import crc32
+from typing import NamedTuple
 
 from fraudcore.databases.sqlite import Database
 from fraudcore.labels import Label, verdict
 from fraudcore.model.extractor import Extractor, kept_days
+from fraudcore.model.inputs import Inputs
+from fraudcore.model.own_fields import reader
 from fraudcore.model.sqlite import SqliteFeatures
 from fraudcore.payments import Payment
+from fraudcore.training.sample import Sample
+from fraudcore.training.settings import Choices
+from fraudcore.training.survey import Survey
 
-_HASHES = 2**32
+FEWEST_LABELS = 20
+"""Of each kind."""
 
 
-class Sample:
-    """An even sample of at most `most` rows. It goes by a hash of the payment, so a repeat is not taken twice."""
-
-    def __init__(self, most: int) -> None:
-        self.rows: dict[str, array[float]] = {}
-        self.share = 1.0
-        self._most = most
-
-    def add(self, key: str, row: Sequence[float]) -> None:
-        if self._takes(key) and key not in self.rows:
-            self.rows[key] = array("d", row)
-            if len(self.rows) > self._most:
-                self.share *= 0.75
-                self.rows = {key: row for key, row in self.rows.items() if self._takes(key)}
-
-    def _takes(self, key: str) -> bool:
-        return crc32(key.encode()) < self.share * _HASHES
+class Example(NamedTuple):
+    time: int
+    row: "array[float]"
+    own: tuple[str | None, ...] = ()
+    """The user's fields, as text: only all of them together show which are numbers."""
 
 
 class Examples:
     """A predictor that predicts nothing. Its memory is bounded, however long the file."""
 
-    def __init__(self, label_delay: int, most: int = 200_000) -> None:
+    def __init__(
+        self, label_delay: int, most: int = 200_000, choices: Choices = Choices(), survey: Survey | None = None
+    ) -> None:
         self.label_delay = label_delay
-        self.frauds, self.honest = Sample(most), Sample(most)
-        self.payments = 0
+        self.choices = choices
+        self.frauds, self.honest = Sample[Example](most), Sample[Example](most)
+        self.survey = survey or Survey(choices)
+        self.payments = self._unlabelled = 0
         self.first_time, self.last_time = 2**63, 0
+        self._readers = [reader(name) for name in choices.features]
         self._extractor: Extractor
 
     def attach(self, database: Database) -> "Examples":
         """For `Engine.embedded(predictor=…)`."""
         store = SqliteFeatures(database, kept_days(self.label_delay))
-        self._extractor = Extractor(store, self.label_delay, reveal_after=self.label_delay)
+        self._extractor = Extractor(store, self.label_delay, self.label_delay, Inputs(keys=self.choices.keys))
         return self
 
     def predict(self, payments: Sequence[Payment]) -> None:
         for payment, row in zip(payments, self._extractor.rows(payments), strict=True):
             fraud = verdict(payment.fields.get("fraud"))
-            if fraud is not None:
-                (self.frauds if fraud else self.honest).add(payment.key, row)
+            self.survey.add(payment, fraud)
+            if fraud is None:
+                self._unlabelled += 1
+            elif (sample := self.frauds if fraud else self.honest).wants(payment.key):
+                own = tuple([read(payment) for read in self._readers])
+                sample.add(payment.key, Example(payment.time, array("d", row), own))
         times = [payment.time for payment in payments]
         self.payments += len(times)
         self.first_time, self.last_time = min([self.first_time, *times]), max([self.last_time, *times])
 
+    def drop_unsettled(self, settled: int) -> None:
+        """Where only reported payments get a label, the latest labelled ones are no fair sample of their days."""
+        samples = self.frauds, self.honest
+        late = sum(example.time > settled for sample in samples for example in sample.rows.values())
+        earlier = [{key: row for key, row in sample.rows.items() if row.time <= settled} for sample in samples]
+        if self._unlabelled > late and min(map(len, earlier)) >= FEWEST_LABELS:
+            self.frauds.rows, self.honest.rows = earlier
+
     def label(self, labels: Sequence[Label]) -> None:
         self._extractor.store.label(labels)
+
+    def erase(self, account: str) -> None:
+        self._extractor.store.erase(account)
 
     def close(self) -> None:
         self._extractor.store.close()

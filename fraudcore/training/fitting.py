@@ -5,23 +5,24 @@ from types import ModuleType
 
 import numpy as np
 
-from fraudcore.errors import FraudbeamError, MissingExtra
+from fraudcore.errors import FraudbeamError, MissingExtra, UsageError
 from fraudcore.model.file import Model
-from fraudcore.model.forest import MOST_LEAVES, Tree
+from fraudcore.model.forest import MOST_LEAVES, Forest, Tree
 from fraudcore.records import Fields
 from fraudcore.times import format_time
-from fraudcore.training.examples import Examples
+from fraudcore.training.examples import FEWEST_LABELS, Examples
+from fraudcore.training.table import Table
+from fraudcore.training.threshold import choose, held_back, outcome
 
-FEWEST_LABELS = 20
-"""Of each kind."""
-_TREES = 120
+_TREES = 200
 _PARAMETERS = {
     "objective": "binary",
     "num_leaves": MOST_LEAVES,
-    "learning_rate": 0.1,
+    "learning_rate": 0.06,
     "min_data_in_leaf": 10,
-    "lambda_l2": 5,
-    "feature_fraction": 0.7,
+    "min_sum_hessian_in_leaf": 1,
+    "lambda_l2": 10,
+    "feature_fraction": 0.4,
     # Frauds are rare, so an unbounded first step for a leaf full of them overshoots by far.
     "max_delta_step": 4,
     "use_missing": False,
@@ -51,24 +52,49 @@ def fit(examples: Examples, settings: Fields) -> Model:
         raise FraudbeamError(
             f"too few labels to train on: {len(frauds.rows):,} frauds and {len(honest.rows):,} honest among"
             f" {examples.payments:,} payments, and {FEWEST_LABELS} of each are needed; give every row a `fraud` value"
-            " (true or false, 1 or 0), or choose a later --until"
+            " (true or false, 1 or 0), pass --unlabelled honest, or choose a later --until"
         )
-    lightgbm = require_lightgbm()
-    rows = np.array([*frauds.rows.values(), *honest.rows.values()])
-    answers = np.repeat([1, 0], [len(frauds.rows), len(honest.rows)])
-    booster = lightgbm.train(_PARAMETERS, lightgbm.Dataset(rows, answers), _TREES)
-    # Sampling changed the odds by a known factor. A tree of one leaf changes them back.
-    correction = {"value": log(honest.share / frauds.share), "count": len(rows)}
+    if absent := examples.survey.absent():
+        raise UsageError("; ".join(absent))
+    table = Table.of(examples)
+    width = table.rows.shape[1]
+
+    latest = held_back(table)
+    held, (trial, _) = table.part(latest), _grow(table.part(~latest))
+    probabilities = Forest(trial, width).explain(held.rows)[0]
+    threshold = choose(held, probabilities, examples.choices.review_rate)
+    # The latest payments say most about the next ones, so the model that is kept learns from them too.
+    trees, gains = _grow(table)
+
+    names = [column.name for column in table.inputs.columns()]
     training = {
         "from": format_time(examples.first_time),
         "to": format_time(examples.last_time),
         "payments": examples.payments,
         "fraudsUsed": len(frauds.rows),
         "honestUsed": len(honest.rows),
+        "reviewRate": examples.choices.review_rate,
+        "heldBack": outcome(held, probabilities, threshold),
+        "importance": [
+            [names[n], round(gains[n] / sum(gains), 4)] for n in np.argsort(gains, kind="stable")[::-1] if gains[n]
+        ],
         "settings": settings,
-        "lightgbm": {"version": lightgbm.__version__, "trees": _TREES, **_PARAMETERS},
+        "lightgbm": {"version": require_lightgbm().__version__, "trees": _TREES, **_PARAMETERS},
     }
-    return Model([correction, *trees_of(booster.dump_model())], examples.label_delay, examples.last_time, training)
+    return Model(trees, examples.label_delay, examples.last_time, training, threshold, table.inputs)
+
+
+def _grow(table: Table) -> tuple[list[Tree], list[float]]:
+    """The trees, and how much each feature's splits gained."""
+    lightgbm, fields = require_lightgbm(), table.inputs.fields
+    first = table.rows.shape[1] - len(fields)
+    categories = [place for place, field in enumerate(fields, first) if field.categories is not None]
+    examples = lightgbm.Dataset(table.rows, table.fraud, categorical_feature=categories)
+    booster = lightgbm.train(_PARAMETERS, examples, _TREES)
+    # Sampling changed the odds by a known factor. A tree of one leaf changes them back.
+    odds = table.weights[table.fraud][0] / table.weights[~table.fraud][0]
+    correction = {"value": log(odds), "count": len(table.rows)}
+    return [correction, *trees_of(booster.dump_model())], booster.feature_importance("gain").tolist()
 
 
 def trees_of(dump: Fields) -> list[Tree]:
@@ -79,4 +105,7 @@ def _tree(node: Fields) -> Tree:
     if "leaf_value" in node:
         return {"value": node["leaf_value"], "count": node.get("leaf_count") or 1}
     left, right = _tree(node["left_child"]), _tree(node["right_child"])
+    if node["decision_type"] == "==":
+        among = [int(code) for code in str(node["threshold"]).split("||")]
+        return {"feature": node["split_feature"], "among": among, "left": left, "right": right}
     return {"feature": node["split_feature"], "threshold": node["threshold"], "left": left, "right": right}

@@ -3,8 +3,11 @@ import pytest
 from fraudcore.databases.sqlite import Database
 from fraudcore.labels import Label
 from fraudcore.model.extractor import Extractor, kept_days
-from fraudcore.model.memory import VERDICTS_READ
+from fraudcore.model.features import FIRST_FEATURES, KEY_FEATURES
+from fraudcore.model.inputs import Inputs
+from fraudcore.model.own_fields import MISSING
 from fraudcore.model.sqlite import SqliteFeatures
+from fraudcore.model.verdicts import VERDICTS_READ
 from fraudcore.settings import DAY_MILLIS
 from tests.support.model import at, named, scored
 
@@ -29,7 +32,7 @@ def test_the_account_windows_leave_out_their_start_and_the_payment_itself():
     ]
     payments[-1].fields["reasons"] = [{"code": "account", "mean": 15.0}]
     row = last_row(payments)
-    assert {name: value for name, value in row.items() if not name.startswith("destination")} == {
+    assert {name: value for name, value in row.items() if name in FIRST_FEATURES and "destination" not in name} == {
         "amount": 30,
         "score": 0.5,
         "hour": 6,
@@ -53,8 +56,8 @@ def test_a_late_payment_does_not_see_later_ones():
     assert last_row([first, scored(2, 2, amount=900, score=0.9), late]) == last_row([first, late])
 
 
-def test_an_account_idle_for_a_fortnight_looks_new_so_expiry_changes_nothing():
-    assert last_row([scored(1, 0), scored(2, 14)]) == last_row([scored(2, 14)])
+def test_an_idle_account_looks_new_before_it_expires_so_expiry_changes_nothing():
+    assert last_row([scored(1, 0, fraud=1), scored(2, 37)]) == last_row([scored(2, 37)])
 
 
 @pytest.mark.parametrize(
@@ -94,3 +97,68 @@ def test_a_busy_destination_is_judged_on_its_latest_frauds():
     payments = [scored(n, n / 20, f"payer-{n}", fraud=True) for n in range(400)]
     row = last_row([*payments, scored("now", 27)])
     assert (row["destination-run"], row["destination-fraud-share"]) == (VERDICTS_READ, 1)
+
+
+def test_velocity_repeats_and_age():
+    minute = 1 / 1440
+    days = [-12, 5, 19.5, 20 - 60 * minute, 20 - 10 * minute, 20 - minute]
+    row = last_row(
+        [*(scored(n, day, amount=9.5 if n < 5 else 1) for n, day in enumerate(days)), scored(9, 20, amount=9.5)]
+    )
+    names = "count-10m", "count-1h", "same-amount-1d", "same-amount-14d", "account-days", "cents"
+    assert [row[name] for name in names] == [1, 2, 3, 3, 15, 0.5]
+    assert row["destination-yesterday"] == 4
+
+
+@pytest.mark.parametrize(
+    ("today", "expected"),
+    [
+        pytest.param(10 - 1 / DAY_MILLIS, (0, 0, -1, 2), id="a millisecond before the label"),
+        pytest.param(10, (1, 1 / 3, 7, 2), id="as the label is due"),
+        pytest.param(12, (1, 1 / 4, 9, 3), id="another payment has settled"),
+    ],
+)
+def test_an_accounts_known_frauds_count_whatever_their_amounts(today, expected):
+    payments = [scored(day, day, dst=f"shop-{day}", score=0.9, fraud=day == 3) for day in (1, 2, 3, 4)]
+    row = last_row([*payments, scored("now", today)])
+    assert tuple(row[f"account-{name}"] for name in ("frauds", "fraud-share", "fraud-days", "honest")) == expected
+
+
+def key_rows(payments):
+    store = SqliteFeatures(Database(), kept_days(WEEK))
+    rows = Extractor(store, WEEK, WEEK, Inputs(keys=("device.id",))).rows(payments)
+    return [dict(zip(KEY_FEATURES, row[-len(KEY_FEATURES) :], strict=True)) for row in rows]
+
+
+def test_a_key_has_its_counts_its_other_accounts_and_its_known_frauds():
+    payments = [
+        scored(1, 1, "a", device={"id": 7}),
+        scored(2, 2, "b", device={"id": "7"}, score=0.9, fraud=1),
+        scored(3, 8, "c", device={"id": 7.0}, fraud=1),
+        scored(4, 9.5, "b", **{"device.id": "7.0"}),
+        scored(5, 9.99, "alice", device={"id": 7}),
+        scored(6, 9.99, "d", device={"id": 8}),
+        scored(7, 10, "alice", device={"id": 7}),
+    ]
+    *_, row, repeat, missing = key_rows([*payments, payments[-1], scored(8, 10)])
+    assert row == {
+        "count-1h": 1,
+        "count-1d": 2,
+        "count-7d": 3,
+        "accounts-14d": 3,
+        "frauds": 1,
+        "fraud-share": 0.5,
+        "fraud-days": 8,
+    }
+    assert repeat == row
+    assert set(missing.values()) == {MISSING}
+
+
+def test_masked_values_that_look_alike_stay_apart():
+    payments = [scored(n, 1, device={"id": "****1111"}, fieldHashes={"device.id": f"h{n % 2}"}) for n in range(3)]
+    assert [row["count-1d"] for row in key_rows(payments)] == [0, 0, 1]
+
+
+def test_payments_with_no_payee_share_no_destination():
+    row = last_row([scored(1, 1, "bob", dst="", fraud=1), scored(2, 9, "carol", dst=""), scored(3, 10, dst="")])
+    assert (row["destination-frauds"], row["destination-yesterday"]) == (0, 0)

@@ -6,29 +6,45 @@ import pytest
 import redis
 
 from fraudcore.databases.sqlite import Database
+from fraudcore.errors import Unavailable
 from fraudcore.labels import Label
 from fraudcore.model import sqlite as features_sqlite
+from fraudcore.model.account import TRAIL_LENGTH
 from fraudcore.model.extractor import Extractor, kept_days
-from fraudcore.model.memory import TRAIL_LENGTH, VERDICTS_READ
+from fraudcore.model.inputs import Inputs
+from fraudcore.model.names import account_name, destination_name
 from fraudcore.model.redis import RedisFeatures
 from fraudcore.model.sqlite import SqliteFeatures
-from tests.support.model import DELAY, at, named, scored
+from fraudcore.model.verdicts import VERDICTS_READ
+from tests.support.model import DELAY, at, scored
 
 KEPT = kept_days(DELAY)
+INPUTS = Inputs(keys=("device",))
+ON_SERVERS = [pytest.param(name, marks=pytest.mark.servers) for name in ("redis_url", "redis_cluster_url")]
 
 
-@pytest.fixture(params=["sqlite", pytest.param("redis", marks=pytest.mark.servers)])
+@pytest.fixture(params=["sqlite", *ON_SERVERS])
 def store(request):
     if request.param == "sqlite":
         opened = SqliteFeatures(Database(), KEPT)
     else:
-        opened = RedisFeatures(request.getfixturevalue("redis_url"), KEPT)
+        opened = RedisFeatures(request.getfixturevalue(request.param), KEPT)
     yield opened
     opened.close()
 
 
 def rows(store, *payments):
-    return Extractor(store, DELAY).rows(payments)
+    return Extractor(store, DELAY, None, INPUTS).rows(payments)
+
+
+def named(row):
+    return dict(zip([column.name for column in INPUTS.columns()], row, strict=True))
+
+
+def held(store):
+    """Alice, and the shop."""
+    memory = store.recall(Extractor(store, DELAY).visits([scored("probe", 0)]))
+    return memory.accounts[account_name("alice")], memory.shared[destination_name("shop")]
 
 
 def frauds_on(store, day):
@@ -62,18 +78,36 @@ def test_a_repeated_batch_gets_the_same_rows_and_counts_once(store):
     batch = [scored(1, 0, amount=1), scored(2, 0, amount=2), scored(1, 0, amount=1), scored(3, 0.5, amount=4)]
     first = rows(store, *batch)
     assert rows(store, *batch) == first
-    memory = store.recall([scored(4, 0.6)])
-    assert list(memory.trails["alice"][1::3]) == [1, 2, 4]
-    assert list(memory.destinations["shop"].days.values()) == [3]
+    alice, shop = held(store)
+    assert (list(alice.amounts), list(shop.days.values())) == ([1, 2, 4], [3])
 
 
 def test_state_is_bounded_and_a_wrong_date_empties_nothing(store):
     store.label([Label("alice", str(n), True, at(n / 2)) for n in range(300)])
     rows(store, *(scored(n, n / 2) for n in range(300)), scored("wrong", 20_000))
-    memory = store.recall([scored("next", 150)])
-    assert len(memory.trails["alice"]) == 3 * TRAIL_LENGTH
-    assert len(memory.destinations["shop"].days) == KEPT
-    assert len(memory.destinations["shop"].verdicts) == 2 * (KEPT - 1)
+    alice, shop = held(store)
+    assert (len(alice.times), len(alice.older), len(alice.verdicts)) == (TRAIL_LENGTH, 0, 2 * KEPT + 4)
+    assert (len(shop.days), len(shop.verdicts)) == (KEPT, 2 * (KEPT - 1))
+
+
+def test_a_payment_that_has_left_the_trail_is_still_known_and_takes_its_label(store):
+    payments = [scored(n, n / 1000, device="phone") for n in range(3 * TRAIL_LENGTH)]
+    rows(store, *payments)
+    rows(store, payments[0])
+    store.label([Label("alice", "1", True, at(1))])
+    row = named(rows(store, scored("probe", 1.5, device="phone"))[0])
+    assert (row["account-frauds"], row["destination-frauds"], row["device:frauds"]) == (1, 1, 1)
+    assert row["destination-yesterday"] == row["device:count-7d"] == len(payments)
+
+
+def test_erasing_an_account_leaves_the_others(store):
+    rows(store, *(scored(1, 0, name, device="phone") for name in ("alice", "carol")))
+    store.label([Label(name, "1", True, at(0.1)) for name in ("alice", "carol")])
+    store.erase("alice")
+    store.erase("nobody")
+    row = named(rows(store, scored(2, 0.5, device="phone"))[0])
+    assert (row["count-1d"], row["account-frauds"]) == (0, 0)
+    assert (row["device:count-1d"], row["device:frauds"], row["destination-frauds"]) == (1, 1, 1)
 
 
 def test_nothing_is_fine(store):
@@ -91,8 +125,9 @@ def disorderly_events(seed):
             round(n / 15 + 5 - rng.expovariate(2), 1),
             rng.choice(names),
             rng.choices(names, [20, 2, 1, 1])[0],
-            rng.uniform(-5, 90),
-            rng.random(),
+            round(rng.uniform(-5, 90), rng.choice([2] * 200 + [9])),
+            max(rng.uniform(-1, 1), 0),
+            device=rng.choice([None, "phone", n]),
         )
         for n in range(900)
     ]
@@ -134,29 +169,57 @@ def test_sqlite_expires_by_the_payments_clock(run_length):
         extractor = Extractor(SqliteFeatures(database, KEPT), DELAY, DELAY)
         extractor.rows([scored(n, n / 20, f"a{n}", f"b{n}", fraud=True) for n in range(start, start + run_length)])
         database.commit()
-    for table in "FeatureAccounts", "FeatureDestinations", "FeaturePayments", "FeatureLabels":
-        (count,) = database.connection.execute(f"SELECT count(*) FROM {table}").fetchone()
-        assert 20 * KEPT <= count < 2500
+    (count,) = database.connection.execute("SELECT count(*) FROM FeatureState").fetchone()
+    assert 2 * 20 * KEPT <= count < 2 * 2500
 
 
 @pytest.mark.servers
-def test_every_redis_key_is_versioned_and_expires(redis_url):
-    play(RedisFeatures(redis_url, KEPT), disorderly_events(5), 1000)
+def test_redis_keys_are_versioned_and_expire_and_stale_fields_are_swept(redis_url):
+    stale, live = RedisFeatures(redis_url, KEPT), RedisFeatures(redis_url, KEPT)
+    rows(stale, scored(1, 0))
     with redis.Redis.from_url(redis_url) as client:
-        keys = client.keys()
-        assert {key.split(b":")[3] for key in keys} == {b"trail", b"days", b"verdicts", b"payment", b"labels"}
-        assert all(key.startswith(b"fraudbeam:features:v1:") and client.ttl(key) > 0 for key in keys)
+        for key in client.scan_iter():
+            for name, value in client.hgetall(key).items():
+                client.hset(key, name, value[:2] + bytes(2) + value[4:])  # its last day was in 1970
+        rows(live, *(scored(1, 0, f"account-{n}", "other") for n in range(10_000)))
+        assert all(key.startswith(b"fraudbeam:features:v2:") and client.ttl(key) > 0 for key in client.scan_iter())
+    alice, shop = held(live)
+    assert (len(alice.times), shop.days) == (0, {})
 
 
-@pytest.mark.servers
-def test_two_workers_that_read_before_either_writes_lose_and_double_nothing(redis_url):
-    store, both = RedisFeatures(redis_url, KEPT), scored(0, 0)
-    batches = [both, scored(1, 0.1)], [both, scored(2, 0.2)]
-    memories = [store.recall(batch) for batch in batches]
-    store.label([Label("alice", "2", True, at(1))])
-    for batch, memory in zip(batches, memories, strict=True):
-        for payment in batch:
-            memory.add(payment)
-        store.save(memory)
-    assert named(rows(store, scored(3, 0.5))[0])["count-1d"] == 3
-    assert frauds_on(store, 2) == 1
+def interrupt(store, monkeypatch, write, act):
+    """Calls `act` before the store's given write, counted from 0."""
+    real, calls = store._write, iter(range(99))
+    monkeypatch.setattr(store, "_write", lambda *given: (next(calls) == write and act(), real(*given))[1])
+
+
+@pytest.mark.parametrize("write", [0, 1], ids=["before the shared things", "before the accounts"])
+@pytest.mark.parametrize("server", ON_SERVERS)
+def test_a_worker_that_another_overtakes_loses_and_doubles_nothing(request, monkeypatch, server, write):
+    slow, quick = (RedisFeatures(request.getfixturevalue(server), KEPT) for _ in range(2))
+    both = scored(0, 0, device="phone")
+
+    def overtake():
+        quick.label([Label("alice", "2", True, at(1))])
+        rows(quick, both, scored(1, 0.1, device="phone"))
+
+    interrupt(slow, monkeypatch, write, overtake)
+    rows(slow, both, scored(2, 0.2, device="phone"))
+    assert named(rows(quick, scored(3, 0.5))[0])["count-1d"] == 3
+    row = named(rows(quick, scored(4, 1.5, device="phone"))[0])
+    assert (row["destination-yesterday"], row["device:count-7d"]) == (4, 3)
+    assert (row["account-frauds"], row["destination-frauds"], row["device:frauds"]) == (1, 1, 1)
+
+
+@pytest.mark.parametrize("server", ON_SERVERS)
+def test_a_batch_that_breaks_off_between_nodes_counts_once(request, monkeypatch, server):
+    store, batch = RedisFeatures(request.getfixturevalue(server), KEPT), [scored(n, 0, f"a{n}") for n in range(50)]
+
+    def fail():
+        raise Unavailable("the node is down")
+
+    interrupt(store, monkeypatch, 1, fail)
+    with pytest.raises(Unavailable):
+        rows(store, *batch)
+    rows(store, *batch)
+    assert list(held(store)[1].days.values()) == [50]

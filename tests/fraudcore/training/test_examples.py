@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from fraudcore.model.features import FEATURES
-from fraudcore.training.examples import Examples, Sample
+from fraudcore.training.examples import Example, Examples
 from fraudcore.training.fitting import fit
+from fraudcore.training.sample import Sample
 
 
 def test_a_sample_is_bounded_even_and_takes_a_repeat_once():
@@ -19,5 +20,5 @@ def test_sampling_does_not_inflate_the_probability():
     examples, row = Examples(0, most=1000), [1.0] * len(FEATURES)
     examples.first_time = 0
     for number in range(20_000):
-        (examples.honest if number % 50 else examples.frauds).add(str(number), row)
+        (examples.honest if number % 50 else examples.frauds).add(str(number), Example(number, row))
     assert fit(examples, {}).forest().explain(np.array([row]))[0][0] == pytest.approx(0.02, rel=0.15)

@@ -1,0 +1,36 @@
+"""What a model reads, in the order of a row: the built-in features, those of each key, then the user's own fields."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from fraudcore.model.features import FEATURE_VERSION, FEATURES, FIRST_FEATURES, KEY_FEATURES, STATELESS
+from fraudcore.model.own_fields import OwnField
+
+MOST_KEYS = 16
+
+
+class Column(NamedTuple):
+    name: str
+    text: str
+    field: str | None = None
+    """The user's field that it comes from."""
+    stateful: bool = False
+
+
+@dataclass(frozen=True)
+class Inputs:
+    version: int = FEATURE_VERSION
+    keys: tuple[str, ...] = ()
+    fields: tuple[OwnField, ...] = ()
+
+    def columns(self) -> list[Column]:
+        built_in = FIRST_FEATURES if self.version == 1 else FEATURES
+        return [
+            *(Column(name, text, None, name not in STATELESS) for name, text in built_in.items()),
+            *(
+                Column(f"{key}:{name}", text.format(key), key, True)
+                for key in self.keys
+                for name, text in KEY_FEATURES.items()
+            ),
+            *(Column(field.name, field.name, field.name) for field in self.fields),
+        ]

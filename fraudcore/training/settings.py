@@ -1,0 +1,49 @@
+"""What the user chooses for a model."""
+
+from dataclasses import dataclass
+
+from fraudcore.errors import UsageError
+from fraudcore.flags import fraction, repeatable, setting
+from fraudcore.model.inputs import MOST_KEYS
+from fraudcore.scoring.decision import DECISION_FIELDS, REPLACED
+
+ANSWERS = frozenset({"fraud", "labelTime"})
+RESULTS = DECISION_FIELDS | {"score", "flagged", "reasons", "alerts", "fraudProbability", "timeToScoreMillis"}
+
+
+def _field(name: str) -> str:
+    if not name.strip():
+        raise ValueError("name a field, or a path such as device.id")
+    if name in ANSWERS:
+        raise ValueError("that is the answer, which no payment has when it is scored")
+    if name in RESULTS:
+        advice = f"; a field of your own with that name is {REPLACED}.{name}" if name in DECISION_FIELDS else ""
+        raise ValueError(f"that is a result of scoring{advice}")
+    return name
+
+
+def _rate(text: str) -> float:
+    try:
+        rate = float(text.removesuffix("%")) / 100 if text.endswith("%") else fraction(text)
+    except ValueError:
+        rate = 0
+    if not 0 < rate < 1:
+        raise ValueError("use a share of all payments, such as 2% or 0.02")
+    return rate
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the model reads, and how much it flags."""
+
+    features: tuple[str, ...] = repeatable("--feature", "a field to read too: a number or a category", _field)
+    keys: tuple[str, ...] = repeatable("--key", "a field for a thing that payments share, such as a device", _field)
+    review_rate: float | None = setting(
+        None, "--review-rate", "choose the threshold that flags this share of payments, such as 2%", _rate
+    )
+
+    def __post_init__(self) -> None:
+        for name in ("features", "keys"):
+            object.__setattr__(self, name, tuple(dict.fromkeys(getattr(self, name))))
+        if len(self.keys) > MOST_KEYS:
+            raise UsageError(f"--key: a model has at most {MOST_KEYS} keys; pass the others as --feature")

@@ -1,0 +1,43 @@
+"""What `train` says of a model that it has just made."""
+
+from fraudcore.model.file import Model
+from fraudcore.training.survey import Survey
+
+_MOST_NAMED = 8
+_ENOUGH_FRAUDS = 30
+
+
+def summary(model: Model, survey: Survey) -> list[str]:
+    training = model.training
+    held, rate = training["heldBack"], training["reviewRate"]
+    alarms, honest = held["flagged"] - held["caught"], held["payments"] - held["frauds"]
+    aim = f"to flag {rate * 100:g}% of" if rate else "on"
+    lines = [
+        f"Threshold {model.threshold:.4g}, chosen {aim} the {held['payments']:,} payments held back from"
+        f" {held['from'][:10]} on. There it caught {held['caught']:,} of {held['frauds']:,} frauds"
+        f" ({held['caught'] / held['frauds']:.0%}), and flagged {alarms:,} honest payments ({alarms / honest:.1%})."
+    ]
+    if held["frauds"] < _ENOUGH_FRAUDS and not rate:
+        lines.append("With so few frauds these figures are rough; --review-rate sets the volume instead.")
+    if important := training["importance"][:_MOST_NAMED]:
+        lines.append(f"Features that mattered most: {', '.join(f'{name} {share:.0%}' for name, share in important)}.")
+    if fields := model.inputs.fields:
+        kinds = (f"{field.name} ({'number' if field.categories is None else 'category'})" for field in fields)
+        lines.append(f"Your fields: {', '.join(kinds)}.")
+    if thin := [field.name for field in fields if field.categories == ()]:
+        lines.append(f"No value of {', '.join(thin)} is common enough for a category; --key suits such a field.")
+    if unused := survey.unused():
+        lines.append(f"Fields not used: {', '.join(unused)}. Add one with --feature FIELD or --key FIELD.")
+    return lines
+
+
+def leak_warnings(survey: Survey) -> list[str]:
+    return [
+        f"{name} gives the label away: it alone tells most frauds from honest payments. "
+        + (
+            "Don't add it, unless payments have it when they are scored."
+            if name in survey.unused()
+            else "If it is filled in after the payment, train without it, or the model will fail on new payments."
+        )
+        for name in survey.leaks()
+    ]

@@ -1,0 +1,61 @@
+"""The examples as arrays in order of time, with the user's fields typed and coded."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fraudcore.model.inputs import Inputs
+from fraudcore.model.own_fields import MISSING, OwnField, number_of
+from fraudcore.training.examples import Examples
+
+_NUMBERS = 0.9  # the rest are words such as "n/a", and count as missing
+_FEWEST_OF_A_CATEGORY = 20
+_MOST_CATEGORIES = 250
+
+
+@dataclass(frozen=True)
+class Table:
+    inputs: Inputs
+    times: NDArray[np.int64]
+    rows: NDArray[np.float64]
+    fraud: NDArray[np.bool_]
+    weights: NDArray[np.float64]
+    """How many payments each row of the sample stands for."""
+
+    @classmethod
+    def of(cls, examples: Examples) -> Self:
+        frauds, honest, choices = examples.frauds, examples.honest, examples.choices
+        every = [*frauds.rows.values(), *honest.rows.values()]
+        texts = list(zip(*(example.own for example in every), strict=True))
+        fields = tuple(typed(name, column) for name, column in zip(choices.features, texts, strict=True))
+        own = [list(map(field.encode, column)) for field, column in zip(fields, texts, strict=True)]
+        rows = np.column_stack([np.array([example.row for example in every]), *own])
+        fraud, times = np.arange(len(every)) < len(frauds.rows), np.array([example.time for example in every])
+        weights = np.where(fraud, 1 / frauds.share, 1 / honest.share)
+        return cls(Inputs(keys=choices.keys, fields=fields), times, rows, fraud, weights).part(
+            np.argsort(times, kind="stable")
+        )
+
+    def part(self, which: NDArray[np.bool_] | NDArray[np.intp]) -> Self:
+        return type(self)(self.inputs, self.times[which], self.rows[which], self.fraud[which], self.weights[which])
+
+
+def typed(name: str, texts: Sequence[str | None]) -> OwnField:
+    """A number if nearly all its values are, leaving out the commonest word, which may stand for none.
+
+    >>> typed("age", ["1", "2.5", "3", "n/a", "n/a", None]).categories is None
+    True
+    >>> typed("brand", ["visa"] * 30 + ["rare", "7"]).categories
+    ('visa',)
+    """
+    counts = Counter(filter(None, texts))
+    words = [count for text, count in counts.items() if number_of(text) == MISSING]
+    numbers = counts.total() - sum(words)
+    if len(counts) - len(words) > len(words) == 1 or numbers > _NUMBERS * counts.total():
+        return OwnField(name)
+    common = counts.most_common(_MOST_CATEGORIES)
+    return OwnField(name, tuple(sorted(text for text, count in common if count >= _FEWEST_OF_A_CATEGORY)))
