@@ -13,7 +13,6 @@ from fraudcore.engine.scorers import ConnectedScorer, EmbeddedScorer, StoredScor
 from fraudcore.engine.settings import EngineSettings
 from fraudcore.intake.payments import PaymentIntake
 from fraudcore.labels import Label
-from fraudcore.ledger.erased_sqlite import SqliteErased
 from fraudcore.ledger.sqlite import SqliteLedger
 from fraudcore.ledger.store import Ledger, LedgerSettings
 from fraudcore.model import Predictor
@@ -58,8 +57,7 @@ class Engine:
             content_filter = ContentFilter.keyed(settings.filter, database)
             kept = ledger if isinstance(ledger, LedgerSettings) else LedgerSettings()
             book = SqliteLedger(database, kept) if ledger else None
-            erased = book.erased if book else SqliteErased(database)
-            scorer = held.enter_context(closing(EmbeddedScorer(settings, database, content_filter, erased, predictor)))
+            scorer = held.enter_context(closing(EmbeddedScorer(settings, database, content_filter, book, predictor)))
             converter = open_converter(settings.currency, database=database)
             intake = held.enter_context(closing(PaymentIntake(content_filter, converter, mapping=settings.mapping)))
             cases = SqliteCases(database, book, kept) if book else None

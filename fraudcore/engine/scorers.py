@@ -10,6 +10,9 @@ from fraudcore.history.learning import LearnAsYouGo
 from fraudcore.history.sqlite import SqliteHistory
 from fraudcore.history.store import HistoryStore
 from fraudcore.ledger.erased import Erased
+from fraudcore.ledger.erased_sqlite import SqliteErased
+from fraudcore.ledger.sqlite import SqliteLedger
+from fraudcore.ledger.store import LedgerSettings
 from fraudcore.lists import ListKeeper, Lists, ListStore
 from fraudcore.lists.sqlite import SqliteLists
 from fraudcore.model import Predictor, open_predictor
@@ -87,14 +90,16 @@ class EmbeddedScorer(StoredScorer):
         settings: EngineSettings,
         database: Database,
         content_filter: ContentFilter,
-        erased: Erased,
+        ledger: SqliteLedger | None,
         predictor: Callable[[Database], Predictor] | None,
     ) -> None:
         history, lists = SqliteHistory(database), SqliteLists(database)
-        _require_base(history, settings.currency.base, database.name)
+        require_base(history, settings.currency.base, database.name)
+        erased = ledger.erased if ledger else SqliteErased(database)
         learner = LearnAsYouGo(history, settings.score.threshold, settings.model.label_delay)
         with ExitStack() as held:
-            if model := predictor(database) if predictor else open_predictor(settings.model, database=database):
+            opened = predictor or (lambda _: open_predictor(settings.model, database=database, ledger=ledger))
+            if model := opened(database):
                 held.callback(model.close)
             super().__init__(
                 held, settings, history, lists, erased, content_filter, model, learner=learner, database=database
@@ -106,21 +111,26 @@ class ConnectedScorer(StoredScorer):
 
     def __init__(self, settings: EngineSettings, servers: Servers) -> None:
         from fraudcore.databases.cassandra import Cassandra
+        from fraudcore.databases.schema import stored_format
         from fraudcore.history.cassandra import CassandraHistory
+        from fraudcore.ledger.cassandra import CassandraLedger
         from fraudcore.ledger.erased_cassandra import CassandraErased
         from fraudcore.lists.cassandra import CassandraLists
 
         url, content_filter = servers.redis.url, ContentFilter.keyed_if_set(settings.filter)
         with ExitStack() as held:
-            if model := open_predictor(settings.model, redis_url=url):
-                held.callback(model.close)
             self.cassandra = cassandra = held.enter_context(closing(Cassandra(servers.cassandra)))
             history = CassandraHistory(cassandra, servers.history)
-            _require_base(history, settings.currency.base, f"keyspace {servers.cassandra.keyspace}")
+            require_base(history, settings.currency.base, f"keyspace {servers.cassandra.keyspace}")
+            # A new model warms up from the ledger. Scoring goes on without one that awaits its upgrade.
+            warming = settings.model.path and stored_format(cassandra, "ledger") > 1
+            ledger = CassandraLedger(cassandra, LedgerSettings()) if warming else None
+            if model := open_predictor(settings.model, redis_url=url, ledger=ledger):
+                held.callback(model.close)
             lists, erased = CassandraLists(cassandra), CassandraErased(cassandra)
             super().__init__(held, settings, history, lists, erased, content_filter, model, redis_url=url)
 
 
-def _require_base(history: HistoryStore, base: str, store: str) -> None:
+def require_base(history: HistoryStore, base: str, store: str) -> None:
     if (kept := history.remember("base-currency", base)) != base:
         raise UsageError(f"{store} holds history in {kept}, not {base}; pass --base-currency {kept} or use another")

@@ -26,7 +26,7 @@ _LONGEST_CARD = 19
 class Lists:
     """Call `refresh` before each batch. An entry expires by the clock, not by a payment's time, which a payer may set.
 
-    With `follow`, a thread reads the store ahead, so that scoring seldom waits for it.
+    Only lists that are used are held. With `follow`, a thread reads the store ahead, so that scoring seldom waits.
     """
 
     def __init__(
@@ -51,20 +51,26 @@ class Lists:
         for name, path in settings.files:
             values = dict.fromkeys(read_values(path, content_filter), NEVER)
             self._given.setdefault(name, set()).update(self._with_cards(values))
-        self._lists = {name: dict.fromkeys(values, NEVER) for name, values in self._given.items()}
-        self.refresh()
+        self._stored: set[str] = set()
+        self._lists: dict[str, dict[str, int]] = {}
+        self.load([BLOCKED])
         if follow:
             threading.Thread(target=self._follow, name="lists", daemon=True).start()
 
     @property
     def names(self) -> Collection[str]:
         """The lists that exist, even if they are empty now."""
-        return {BLOCKED, *list(self._lists)}
+        return {BLOCKED, *self._given, *self._stored}
 
     @property
     def blocking(self) -> bool:
         """False if `blocks` is false for every payment."""
         return bool(self._lists.get(BLOCKED))
+
+    def load(self, names: Iterable[str]) -> None:
+        """Hold these lists from now on. `has` does it too, but a long list takes seconds."""
+        if new := [name for name in names if name not in self._lists]:
+            self._catch_up(new)
 
     def refresh(self, *, force: bool = False) -> None:
         """Raises `Unavailable` rather than go on with lists that may be out of date."""
@@ -73,7 +79,9 @@ class Lists:
             self._catch_up()
 
     def has(self, name: str, text: str) -> bool:
-        if not (values := self._lists.get(name)):
+        if name not in self._lists:
+            self.load([name])
+        if not (values := self._lists[name]):
             return False
         return (values.get(text) or values.get(matched_as(text), 0)) > self._now
 
@@ -94,11 +102,13 @@ class Lists:
 
     def sizes(self) -> dict[str, int]:
         """How many entries each list has in force."""
-        sizes, now = dict.fromkeys(sorted(self.names), 0), self._wall_clock()
+        self.load(self.names)
+        now = self._wall_clock()
         with self._reading:
-            for name, values in self._lists.items():
-                sizes[name] = sum(expires > now and type(value) is str for value, expires in values.items())
-        return sizes
+            return {
+                name: sum(expires > now and type(value) is str for value, expires in self._lists.get(name, {}).items())
+                for name in sorted(self.names)
+            }
 
     def close(self) -> None:
         self._stopping.set()
@@ -110,20 +120,26 @@ class Lists:
             except FraudbeamError as error:
                 _log.debug("the lists can't be read: %s", error)  # `refresh` meets it too, and reports it
 
-    def _catch_up(self) -> None:
-        if self._store is None:
-            return
+    def _catch_up(self, new: Iterable[str] = ()) -> None:
         with self._reading:
-            began = self._clock()
-            for bucket, change in self._store.changes().items():
-                seen, before = self._read.get(bucket, (None, ()))
-                if change != seen:
-                    self._read[bucket] = change, self._replace(bucket[0], before, self._store.expiries(bucket))
-            self._read_at = began
+            began, changes = self._clock(), self._store.changes() if self._store else {}
+            # A new list shows only when it is whole.
+            lists = {name: dict.fromkeys(self._given.get(name, ()), NEVER) for name in new} | self._lists
+            read = self._read.copy()
+            for bucket, change in changes.items():
+                seen, before = read.get(bucket, (None, ()))
+                if self._store and change != seen and (name := bucket[0]) in lists:
+                    read[bucket] = change, self._replace(name, lists[name], before, self._store.expiries(bucket))
+                    if name in self._lists:
+                        self._read[bucket] = read[bucket]
+            self._lists, self._read, self._read_at = lists, read, began
+            self._stored = {name for name, _ in changes}
 
-    def _replace(self, name: str, before: Iterable[str], stored: dict[str, int]) -> tuple[str, ...]:
+    def _replace(
+        self, name: str, values: dict[str, int], before: Iterable[str], stored: dict[str, int]
+    ) -> tuple[str, ...]:
         """Scoring reads on meanwhile, so a value that stays is never absent."""
-        now, given, values = self._wall_clock(), self._given.get(name, ()), self._lists.setdefault(name, {})
+        now, given = self._wall_clock(), self._given.get(name, ())
         # One object for a million expiries of NEVER.
         live = self._with_cards({value: NEVER if at == NEVER else at for value, at in stored.items() if at > now})
         values.update({value: at for value, at in live.items() if value not in given} if given else live)

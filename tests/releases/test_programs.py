@@ -17,7 +17,10 @@ from tests.support.jobs import CARD_KEY
 from tests.support.releases import as_known_to
 from tests.support.service import Service
 
-REPLACED: list[str] = []
+REPLACED = [
+    "fraudcore.engine:Engine",  # its constructor; `embedded` and `connected` are as they were
+    "fraudcore.stores.registers:*",
+]
 """Names that no doc mentioned, and whose mechanism has been replaced."""
 
 
