@@ -12,7 +12,7 @@ from benchmarks.bench import Bench
 from fraudcore.entry import run_main
 from fraudcore.errors import MissingExtra, UsageError
 
-_PARTS = ("replay", "score", "latency", "update-history", "hot-account", "tenfold")
+_PARTS = ("replay", "score", "latency", "other-ways", "update-history", "hot-account", "tenfold")
 
 
 def main() -> int:
@@ -22,6 +22,8 @@ def main() -> int:
     parser.add_argument("--rounds", type=int, default=3, help="how often each contender runs (3)")
     parser.add_argument("--folder", type=Path, help="keep the servers' data here, so that history is loaded once")
     parser.add_argument("--model", type=Path, help="the model for `replay --model`; one is trained if none is given")
+    parser.add_argument("--release", type=Path, help="a checkout of the last release, to compare with")
+    parser.add_argument("--workload", choices=["handbook", "ibans"], help="only this one (both)")
     args = parser.parse_args()
     parts = set(args.parts or _PARTS)
     if unknown := parts - {*_PARTS}:
@@ -34,28 +36,32 @@ def main() -> int:
         folder.mkdir(exist_ok=True)
         # First, since Linux starts a child's peak memory at its parent's, and the workloads take a gigabyte.
         if "replay" in parts:
-            replay.run(args.handbook, folder, args.rounds, args.model)
+            replay.run(args.handbook, folder, args.rounds, args.model, args.release)
         if parts != {"replay"}:
             with ExitStack() as servers:
-                _streaming(Bench(servers, folder), parts, args.handbook, args.rounds)
+                _streaming(Bench(servers, folder, args.release), parts, args)
     return 0
 
 
-def _streaming(bench: Bench, parts: set[str], handbook: Path, rounds: int) -> None:
+def _streaming(bench: Bench, parts: set[str], args: argparse.Namespace) -> None:
     from benchmarks import latency
 
-    both = workloads.handbook(handbook), workloads.ibans()
-    throughput.warm_up(bench, both[1])
-    for workload in both if "score" in parts else ():
-        throughput.scoring(bench, workload, rounds)
-    if "latency" in parts:
-        latency.run(bench, both[1], rounds)
-    for workload in both if "update-history" in parts else ():
-        throughput.updating(bench, workload, rounds)
+    ibans, rounds = workloads.ibans(), args.rounds
+    chosen = [each for each in (workloads.handbook(args.handbook), ibans) if args.workload in (None, each.name)]
+    throughput.warm_up(bench, chosen[-1])
+    for part, run in {
+        "score": throughput.scoring,
+        "latency": latency.run,
+        "update-history": throughput.updating,
+    }.items():
+        for workload in chosen if part in parts else ():
+            run(bench, workload, rounds)
+    if "other-ways" in parts:
+        throughput.other_ways(bench, ibans, rounds)
     if "hot-account" in parts:
         throughput.hot_account(bench, workloads.ibans(hot_share=0.5), rounds)
     if "tenfold" in parts:
-        throughput.tenfold(bench, both[1], rounds)
+        throughput.tenfold(bench, ibans, rounds)
 
 
 if __name__ == "__main__":

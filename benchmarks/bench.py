@@ -19,12 +19,15 @@ import requests
 from benchmarks.workloads import Workload
 from fraudbeam.stack import CassandraServer, FlinkServer, KafkaServer, RedisServer
 from fraudcore.databases.cassandra import Cassandra
-from fraudcore.databases.schema import SchemaSettings, apply_schema
+from fraudcore.databases.schema import SchemaSettings, apply_schema, stored_format
 from fraudcore.history.summary import summaries_of
 from fraudcore.history.tables import HistoryTables
 from fraudcore.kafka.admin import admin_client, create_topics
 from fraudcore.kafka.publisher import Publisher
 from fraudcore.kafka.reader import TopicTail
+from fraudcore.lists.cassandra import CassandraLists
+from fraudcore.lists.entries import NEVER, Entry
+from fraudcore.lists.keeper import write_entries
 from fraudcore.messages import Message
 from fraudcore.records import Fields
 from fraudcore.settings import HistorySettings, Topics
@@ -61,21 +64,22 @@ class Run:
 class Bench:
     """Data in `folder` is used again, so that history is loaded once."""
 
-    def __init__(self, held: ExitStack, folder: Path) -> None:
-        self._held, self._folder = held, folder
+    def __init__(self, held: ExitStack, folder: Path, release: Path | None = None) -> None:
+        self._held, self._folder, self.release = held, folder, release
         self.kafka = held.enter_context(KafkaServer(folder / "kafka"))
         self.cassandra = held.enter_context(CassandraServer(folder / "cassandra"))
         self._redis = held.enter_context(RedisServer(folder / "redis"))
         self._flink = FlinkServer(folder / "flink")
         self.admin = held.enter_context(admin_client(self.kafka.settings))
         self._tables: dict[str, HistoryTables] = {}
+        self._sessions: dict[str, Cassandra] = {}
 
     def tables(self, workload: Workload) -> HistoryTables:
         """The workload's keyspace, with its history in it."""
         if workload.name not in self._tables:
             settings = replace(self.cassandra.settings, keyspace=workload.name, timeout=120_000)
             apply_schema(settings, SchemaSettings(replication="1"))
-            session = self._held.enter_context(closing(Cassandra(settings)))
+            session = self._sessions[workload.name] = self._held.enter_context(closing(Cassandra(settings)))
             tables = self._tables[workload.name] = HistoryTables(session, HistorySettings.keys_per_request)
             if not (loaded := self._folder / f"{workload.name}.loaded").exists():
                 print(f"loading the history of {workload.name}", file=sys.stderr)
@@ -83,6 +87,26 @@ class Bench:
                     session.execute_all(tables.writes([(rows, 1)], summaries_of(rows)))
                 loaded.touch()
         return self._tables[workload.name]
+
+    def long_list(self, workload: Workload, name: str, size: int) -> None:
+        """Of payees that no payment has."""
+        self.tables(workload)
+        if not (loaded := self._folder / f"{workload.name}.{name}.loaded").exists():
+            entries = (Entry(f"GB00WTCH{number:014}", NEVER, None, None, 1) for number in range(size))
+            write_entries(CassandraLists(self._sessions[workload.name]), name, entries, 0)
+            loaded.touch()
+
+    @contextmanager
+    def as_released(self, workload: Workload) -> Iterator[None]:
+        """The release scores only against a keyspace of its format. What it reads is the same in both."""
+        self.tables(workload)
+        session = self._sessions[workload.name]
+        today, mark = stored_format(session, "history"), "UPDATE {ks}.Meta SET value = ? WHERE name = 'format.history'"
+        session.execute(session.prepare(mark), ["1"])
+        try:
+            yield
+        finally:
+            session.execute(session.prepare(mark), [str(today)])
 
     def new_topics(self) -> Topics:
         suffix = uuid.uuid4().hex[:8]
@@ -106,8 +130,10 @@ class Bench:
                 yield from (orjson.loads(value) for value in records.values if isinstance(value, bytes))
 
     @contextmanager
-    def running(self, command: list[str], workload: Workload, topics: Topics) -> Iterator[Run]:
-        """`command` is what follows `python -m`. Redis starts empty."""
+    def running(
+        self, command: list[str], workload: Workload, topics: Topics, checkout: Path | None = None
+    ) -> Iterator[Run]:
+        """`command` is what follows `python -m`, in `checkout` or else here. Redis starts empty."""
         self.tables(workload)
         with redis.Redis.from_url(self._redis.url) as client:
             client.flushall()
@@ -119,7 +145,7 @@ class Bench:
         env |= {f"FRAUDBEAM_{name.upper()}_TOPIC": topic for name, topic in asdict(topics).items()}
         env |= {"FRAUDBEAM_KEYSPACE": workload.name, "FRAUDBEAM_GROUP_PREFIX": prefix}
         env |= {"FRAUDBEAM_CARD_KEY": uuid.uuid4().hex, "FRAUDBEAM_LOG": "warning"}
-        process = subprocess.Popen([sys.executable, "-m", *command], env=env)
+        process = subprocess.Popen([sys.executable, "-m", *command], env=env, cwd=checkout)
 
         def processes() -> list[int]:
             if on_flink:

@@ -9,7 +9,7 @@ from confluent_kafka import Consumer, Producer, TopicPartition
 
 from benchmarks import contenders
 from benchmarks.bench import PARTITIONS, Bench, Run
-from benchmarks.rounds import Figures, alternate, verdict
+from benchmarks.rounds import Figures, compare, in_rounds
 from benchmarks.throughput import check_scores, numbered
 from benchmarks.workloads import Workload
 from fraudcore.records import Fields
@@ -20,13 +20,16 @@ _SECONDS = 8
 
 def run(bench: Bench, workload: Workload, rounds: int) -> None:
     measure = partial(_measure, bench, workload)
-    # On a small machine Quix Streams can't keep up with 500 a second, so 200 is there for a fair comparison.
-    entrants = {f"Quix Streams, {rate}/s": partial(measure, contenders.QUIX_SCORE, rate) for rate in (200, 500)}
-    entrants |= {f"embedded, {rate:,}/s": partial(measure, contenders.SCORE, rate) for rate in (200, 500, 2000, 5000)}
-    entrants |= {f"Flink, {rate:,}/s": partial(measure, contenders.SCORE_ON_FLINK, rate) for rate in (2000, 5000)}
-    found = alternate(f"Latency: {workload.name}", entrants, rounds)
-    ours, theirs = found["embedded, 500/s"]["p99 ms"], found["Quix Streams, 500/s"]["p99 ms"]
-    verdict("p99 at 500/s, fraudbeam / Quix Streams", ours / theirs, at_most=1)
+    entrants = {
+        "Quix Streams, 200/s": partial(measure, contenders.QUIX_SCORE, 200),
+        "fraudbeam, 200/s": partial(measure, contenders.SCORE, 200),
+        "fraudbeam, 2,000/s": partial(measure, contenders.SCORE, 2000),
+        "plain loop, 2,000/s": partial(measure, contenders.BATCHED_LOOP, 2000),
+    }
+    runs = in_rounds(f"Latency: {workload.name}", entrants, rounds)
+    for unit in ("p50 ms", "p99 ms"):
+        compare(runs, "fraudbeam, 200/s", "Quix Streams, 200/s", unit, at_most=1)
+    compare(runs, "fraudbeam, 2,000/s", "plain loop, 2,000/s", "p99 ms", at_most=0.5)
 
 
 def _measure(bench: Bench, workload: Workload, command: list[str], rate: int) -> Figures:

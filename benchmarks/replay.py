@@ -8,12 +8,13 @@ import time
 from functools import partial
 from pathlib import Path
 
-from benchmarks.rounds import RATE, Figures, alternate, in_pairs, verdict
+from benchmarks.rounds import RATE, Figures, compare, in_rounds
 
 _SCORE = re.compile(rb'"score":([^,}]+)')
 
 
-def run(handbook: Path, folder: Path, rounds: int, model: Path | None) -> None:
+def run(handbook: Path, folder: Path, rounds: int, model: Path | None, release: Path | None) -> None:
+    handbook, folder = handbook.resolve(), folder.resolve()
     output, ours = folder / "scored.jsonl", [sys.executable, "-m", "fraudbeam"]
     if model is None:
         model = folder / "model"
@@ -23,22 +24,23 @@ def run(handbook: Path, folder: Path, rounds: int, model: Path | None) -> None:
     commands = {
         "bare loop": [sys.executable, "-m", "benchmarks.bare_loop", str(handbook), str(output)],
         "replay, rules off": [*replay, "--rules", "none"],
-        "replay, default rules": replay,
         "replay, rules and model": [*replay, "--model", str(model), "--label-delay", "7d"],
-        "replay, rules off, one process": [*replay, "--rules", "none", "--one-process"],
+        "replay, default rules": replay,
     }
     reference: list[float] = []
     contenders = {name: partial(_timed, command, output, reference) for name, command in commands.items()}
-    found = alternate("Replay", contenders, rounds)
-    for name, target in zip(list(commands)[1:4], (0.5, 0.2, 0.1), strict=True):
-        verdict(f"{name} / bare loop", found[name][RATE] / found["bare loop"][RATE], at_least=target)
-    paired = in_pairs(contenders["replay, rules off"], contenders["bare loop"], rounds)
-    verdict("replay, rules off / bare loop, in pairs", paired, at_least=0.5)
+    if release:
+        contenders["the release, default rules"] = partial(_timed, replay, output, reference, release)
+    runs = in_rounds("Replay", contenders, rounds)
+    for name, target in {"rules off": 0.5, "default rules": 0.2, "rules and model": 0.1}.items():
+        compare(runs, f"replay, {name}", "bare loop", at_least=target)
+    if release:
+        compare(runs, "replay, default rules", "the release, default rules", at_least=0.9)
 
 
-def _timed(command: list[str], output: Path, reference: list[float]) -> Figures:
+def _timed(command: list[str], output: Path, reference: list[float], checkout: Path | None = None) -> Figures:
     started = time.perf_counter()
-    process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+    process = subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=checkout)
     _, status, usage = os.wait4(process.pid, 0)
     seconds = time.perf_counter() - started
     with output.open("rb") as lines:

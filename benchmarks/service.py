@@ -16,6 +16,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
+from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import cast
@@ -25,6 +26,7 @@ import orjson
 import psutil
 import uvloop
 
+from benchmarks.rounds import Figures, compare, in_rounds
 from fraudbeam.stack import CassandraServer, KafkaServer, RedisServer, free_port
 from fraudcore.databases.cassandra import Cassandra
 from fraudcore.databases.schema import SchemaSettings, apply_schema
@@ -156,11 +158,13 @@ def start_stores(held: ExitStack, folder: Path, payments: Iterator[Fields]) -> d
     return kafka.exports() | cassandra.exports() | redis.exports()
 
 
-def start_service(held: ExitStack, port: int, workers: int, settings: dict[str, str]) -> Callable[[], float]:
+def start_service(
+    held: ExitStack, port: int, workers: int, settings: dict[str, str], checkout: Path | None = None
+) -> Callable[[], float]:
     """Gives a reading of the service's CPU seconds."""
     others = {name: value for name, value in os.environ.items() if not name.startswith("FRAUDBEAM_")}
     command = [sys.executable, "-m", "fraudbeam", "serve", "--port", str(port), "--workers", str(workers)]
-    service = held.enter_context(subprocess.Popen(command, env=others | settings))
+    service = held.enter_context(subprocess.Popen(command, env=others | settings, cwd=checkout))
     held.callback(service.terminate)
     process = psutil.Process(service.pid)
 
@@ -175,18 +179,60 @@ def start_service(held: ExitStack, port: int, workers: int, settings: dict[str, 
     sys.exit("the service did not start")
 
 
+def compare_latency(
+    held: ExitStack, port: int, settings: dict[str, str], payments: Iterator[Fields], args: argparse.Namespace
+) -> int:
+    """The release scores against the same rows, and has a Redis database and a spool of its own."""
+    with closing(Cassandra(CassandraSettings(settings["FRAUDBEAM_CASSANDRA"], timeout=60_000))) as session:
+        for store in ("history", "ledger"):
+            session.execute(session.prepare("UPDATE {ks}.Meta SET value = '1' WHERE name = ?"), [f"format.{store}"])
+    own = {
+        "FRAUDBEAM_REDIS": settings["FRAUDBEAM_REDIS"][:-1] + "1",
+        "FRAUDBEAM_HOME": settings["FRAUDBEAM_HOME"] + "/old",
+    }
+    ports = {"today": port, "the release": free_port()}
+    start_service(held, ports["the release"], args.workers, settings | own, args.release)
+
+    async def run(port: int, seconds: int) -> Figures:
+        loop = asyncio.get_running_loop()
+        callers = [(await loop.create_connection(Caller, "127.0.0.1", port))[1] for _ in range(_CONNECTIONS)]
+        scores = (_SCORE % (len(body), body) for body in map(orjson.dumps, payments))
+        await open_loop(callers, scores, args.rate, 2)
+        millis = await open_loop(callers, scores, args.rate, seconds)
+        for caller in callers:
+            caller.transport.close()
+        if len(millis) < args.rate * seconds:
+            sys.exit("some requests failed")
+        return {f"p{share} ms": millis[len(millis) * share // 100] for share in (50, 99)}
+
+    def timed(port: int, seconds: int) -> Figures:
+        return uvloop.run(run(port, seconds))
+
+    for each in ports.values():
+        timed(each, _WARM_UP_SECONDS)
+    entrants = {name: partial(timed, each, args.seconds) for name, each in ports.items()}
+    compare(
+        in_rounds(f"{args.rate} requests a second", entrants, _ROUNDS), "today", "the release", "p99 ms", at_most=0.5
+    )
+    return 0
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rate", type=int, default=500, help="the fixed arrival rate, a second (500)")
     parser.add_argument("--seconds", type=int, default=20, help="how long that rate is kept up (20)")
     parser.add_argument("--workers", type=int, default=1, help="the service's processes (1, leaving the stores a core)")
+    parser.add_argument("--release", type=Path, help="a checkout of the last release, to compare the latency with")
     args = parser.parse_args()
     payments, port = made_up_payments(), free_port()
     with ExitStack() as held:
         folder = held.enter_context(tempfile.TemporaryDirectory())
         settings = {"FRAUDBEAM_HOME": folder, "FRAUDBEAM_CARD_KEY": "benchmark", "FRAUDBEAM_LOG": "warning"}
-        cpu = start_service(held, port, args.workers, settings | start_stores(held, Path(folder), payments))
+        settings |= start_stores(held, Path(folder), payments)
+        cpu = start_service(held, port, args.workers, settings)
         print(f"{os.cpu_count()} cores for everything; workers: {args.workers}; connections: {_CONNECTIONS}")
+        if args.release:
+            return compare_latency(held, port, settings, payments, args)
         return 0 if uvloop.run(measure(port, payments, cpu, args)) else 1
 
 

@@ -7,6 +7,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterable
 from functools import cache, partial
+from pathlib import Path
 
 from kafka import TopicPartition
 from kafka.admin import OffsetSpec
@@ -14,7 +15,7 @@ from kafka.admin import OffsetSpec
 from benchmarks import contenders
 from benchmarks.bench import PARTITIONS, Bench, Run
 from benchmarks.peers.tables import scored
-from benchmarks.rounds import RATE, Figures, alternate, in_pairs, verdict
+from benchmarks.rounds import RATE, Figures, alternate, compare, in_rounds, verdict
 from benchmarks.workloads import Workload
 from fraudcore.history.rows import History
 from fraudcore.kafka.admin import committed_offsets
@@ -22,34 +23,54 @@ from fraudcore.payments import parse_payment
 from fraudcore.records import Fields
 
 # Enough for each contender to work for several seconds.
-_BATCHED, _ONE_BY_ONE = 70_000, 3000
+_BATCHED, _ONE_BY_ONE = 100_000, 3000
 
 
 def warm_up(bench: Bench, workload: Workload) -> None:
     """Unmeasured. The servers spend minutes of CPU on compiling their code, which the first contender would pay."""
     print("warming the servers up", file=sys.stderr, flush=True)
-    _score(bench, workload, contenders.SCORE, 3 * _BATCHED)
+    _score(bench, workload, contenders.SCORE, _BATCHED)
+    _score(bench, workload, contenders.BATCHED_LOOP, _BATCHED)
     _score(bench, workload, contenders.QUIX_SCORE, 2 * _ONE_BY_ONE)
 
 
 def scoring(bench: Bench, workload: Workload, rounds: int) -> None:
+    bench.long_list(workload, "watched", 1_000_000)
+    run = partial(_score, bench, workload, count=_BATCHED)
+    # Each is next to those that it is compared with, and every other round runs backwards.
+    entrants = {
+        "plain loop, batched": partial(run, contenders.BATCHED_LOOP),
+        "fraudbeam": partial(run, contenders.SCORE),
+        "Quix Streams, batched": partial(run, contenders.QUIX_BATCHED),
+        "default rules": partial(run, contenders.SCORE_WITH_RULES),
+        "30 rules and a list": partial(run, contenders.SCORE_WITH_30_RULES),
+    }
+    if bench.release:
+        entrants["the release"] = partial(_score_as_released, bench, workload)
+    runs = in_rounds(f"Scoring: {workload.name}", entrants, rounds)
+    compare(runs, "fraudbeam", "Quix Streams, batched", at_least=1.3)
+    compare(runs, "fraudbeam", "plain loop, batched")
+    compare(runs, "default rules", "Quix Streams, batched", at_least=1)
+    compare(runs, "30 rules and a list", "default rules", at_least=0.8)
+    if bench.release:
+        compare(runs, "fraudbeam", "the release", "peak MiB", at_most=0.7)
+
+
+def other_ways(bench: Bench, workload: Workload, rounds: int) -> None:
     run = partial(_score, bench, workload)
     entrants = {
-        "fraudbeam": partial(run, contenders.SCORE, _BATCHED),
-        "fraudbeam, rules on": partial(run, contenders.SCORE_WITH_RULES, _BATCHED),
-        "fraudbeam, 10 s history cache": partial(run, contenders.SCORE_WITH_CACHE, _BATCHED),
-        "fraudbeam on Flink": partial(run, contenders.SCORE_ON_FLINK, _BATCHED),
-        "Quix Streams": partial(run, contenders.QUIX_SCORE, _ONE_BY_ONE),
-        "plain Beam": partial(run, contenders.PLAIN_BEAM, _ONE_BY_ONE),
         "Quix Streams, local state": partial(run, contenders.QUIX_LOCAL, _BATCHED // 2),
+        "fraudbeam, 10 s history cache": partial(run, contenders.SCORE_WITH_CACHE, _BATCHED),
+        "fraudbeam": partial(run, contenders.SCORE, _BATCHED),
+        "fraudbeam on Flink": partial(run, contenders.SCORE_ON_FLINK, _BATCHED),
+        "Quix Streams, a look-up a message": partial(run, contenders.QUIX_SCORE, _ONE_BY_ONE),
+        "plain Beam": partial(run, contenders.PLAIN_BEAM, _ONE_BY_ONE),
     }
-    rate = {name: found[RATE] for name, found in alternate(f"Scoring: {workload.name}", entrants, rounds).items()}
-    for peer in ("Quix Streams", "plain Beam"):
-        verdict(f"fraudbeam / {peer}", rate["fraudbeam"] / rate[peer], at_least=8)
-    verdict("rules on / rules off", rate["fraudbeam, rules on"] / rate["fraudbeam"], at_least=0.7)
-    verdict("Flink / embedded", rate["fraudbeam on Flink"] / rate["fraudbeam"], at_least=0.6)
-    paired = in_pairs(entrants["fraudbeam, rules on"], entrants["fraudbeam"], rounds)
-    verdict("rules on / rules off, in pairs", paired, at_least=0.7)
+    runs = in_rounds(f"Other ways to score: {workload.name}", entrants, rounds)
+    compare(runs, "fraudbeam", "Quix Streams, local state")
+    for peer in ("Quix Streams, a look-up a message", "plain Beam"):
+        compare(runs, "fraudbeam", peer, at_least=8)
+    compare(runs, "fraudbeam on Flink", "fraudbeam", at_least=0.6)
 
 
 def updating(bench: Bench, workload: Workload, rounds: int) -> None:
@@ -110,7 +131,12 @@ def _right_scores(bench: Bench, workload: Workload, count: int, own: bool) -> li
     return scores
 
 
-def _score(bench: Bench, workload: Workload, command: list[str], count: int) -> Figures:
+def _score_as_released(bench: Bench, workload: Workload) -> Figures:
+    with bench.as_released(workload):
+        return _score(bench, workload, contenders.SCORE, _BATCHED, bench.release)
+
+
+def _score(bench: Bench, workload: Workload, command: list[str], count: int, checkout: Path | None = None) -> Figures:
     topics, payments = bench.new_topics(), numbered(workload, count)
     bench.fill(topics.transactions, payments)
     ends = {TopicPartition(topics.scored, number): OffsetSpec.LATEST for number in range(PARTITIONS)}
@@ -118,7 +144,7 @@ def _score(bench: Bench, workload: Workload, command: list[str], count: int) -> 
     def written() -> int:
         return sum(end.offset for end in bench.admin.list_partition_offsets(ends).values())
 
-    with bench.running(command, workload, topics) as run:
+    with bench.running(command, workload, topics, checkout) as run:
         # A rebalance repeats some payments, so only the group's offsets show that all are done.
         committed = partial(committed_count, bench, f"{run.group_prefix}-score", topics.transactions)
         figures = follow(run, count, written, committed)
