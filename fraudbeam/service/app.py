@@ -14,19 +14,21 @@ from fastapi.routing import APIRoute
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from fraudbeam.service import shapes
-from fraudbeam.service.access import HEALTH, Access
+from fraudbeam.service.access import HEALTH, Access, caller_of
 from fraudbeam.service.backend import Backend
-from fraudbeam.service.body import read_object
+from fraudbeam.service.body import as_json, read_object
+from fraudbeam.service.cases import add_cases
 from fraudbeam.service.console import add_console
+from fraudbeam.service.deciding import add_deciding
 from fraudbeam.service.gate import Gate
 from fraudbeam.service.problems import answer_errors
-from fraudbeam.service.queries import add_queries, as_json
+from fraudbeam.service.queries import add_queries
 from fraudbeam.service.settings import ListenSettings
 from fraudbeam.service.users import UsersFile
 from fraudcore.flags import reveal
 from fraudcore.times import now
 
-_DESCRIPTION = "Scores payments as they happen, and answers queries on those that were scored. Errors follow RFC 9457."
+_DESCRIPTION = "Decides on payments as they happen, and serves their ledger, lists and cases. Errors follow RFC 9457."
 
 
 def create_app(
@@ -56,10 +58,12 @@ def create_app(
         # Its traces and logs would hold each URL, and so any card number in a query.
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
-    app.state.access = access
+    app.state.access, app.state.backend = access, backend
     _add_scoring(app, backend)
     _add_health(app, backend)
     add_queries(app, backend)
+    add_deciding(app, backend)
+    add_cases(app, backend)
     add_console(app, backend, access)
     answer_errors(app)
     app.add_middleware(Gate, access=access, metrics=backend.metrics, access_log=listen.access_log)
@@ -76,14 +80,15 @@ class _DirectRoute(APIRoute):
 
 def _add_scoring(app: FastAPI, backend: Backend) -> None:
     async def score_payment(request: Request) -> Response:
-        """Score a payment. A repeat counts once, and gets the same verdict while the recent store holds it."""
+        """Score a payment and decide on it. A repeat counts once, and gets the first answer."""
         received = now()
         return as_json(await backend.score(await read_object(request), received))
 
     async def label_payment(request: Request) -> Response:
         """Say whether a payment was a fraud. A label may come before its payment, and the latest holds."""
         received = now()
-        return as_json(await backend.label(await read_object(request), received))
+        fields = await read_object(request) | {"by": caller_of(request).name}
+        return as_json(await backend.label(fields, received))
 
     post = partial(app.router.add_api_route, methods=["POST"], tags=["Scoring"], route_class_override=_DirectRoute)
     post("/v1/score", score_payment, **shapes.operation("ScoredPayment", "Payment"))
@@ -100,13 +105,13 @@ def _add_health(app: FastAPI, backend: Backend) -> None:
 
     @app.get("/readyz", tags=["Operations"], responses=healthy | shapes.problems(503))
     async def check_ready() -> Response:
-        """A payment sent now would be scored: the stores answer and the spool has room. Kafka may be down."""
+        """A payment sent now would be scored: the stores and the spool take what it needs. Kafka may be down."""
         return as_json(orjson.dumps(await backend.readiness()))
 
     @app.get("/metrics", tags=["Operations"], response_class=PlainTextResponse, responses=shapes.problems(401, 403))
     def get_metrics() -> Response:
         """Counts for Prometheus, summed over the workers."""
-        return Response(backend.metrics.text(backend.spool_bytes()), media_type=CONTENT_TYPE_LATEST)
+        return Response(backend.metrics_text(), media_type=CONTENT_TYPE_LATEST)
 
 
 def _complete_document(document: dict[str, Any], access: Access) -> None:

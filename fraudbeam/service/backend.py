@@ -9,13 +9,16 @@ import orjson
 
 from fraudbeam.service.batcher import Batcher, too_slow
 from fraudbeam.service.metrics import Metrics
-from fraudbeam.service.modes import Mode
+from fraudbeam.service.modes import Mode, ledger_of
+from fraudbeam.service.users import ANONYMOUS_NAME
 from fraudcore.currency.converter import NO_RATE
 from fraudcore.engine import Engine
 from fraudcore.errors import BadRecord
 from fraudcore.intake.records import Intake
 from fraudcore.labels import parse_label
+from fraudcore.ledger.audit import Act
 from fraudcore.records import DeadLetter, Fields, Parsed, Records
+from fraudcore.times import now
 
 T = TypeVar("T")
 Received = tuple[Fields, int]
@@ -28,9 +31,10 @@ class Backend:
     def __init__(self, mode: Mode) -> None:
         self.settings = mode.settings
         self.spool_bytes = mode.spool_bytes
+        self.give_labels = mode.label
         self.metrics = Metrics()
         self._mode = mode
-        # An engine is for one thread at a time. Only Cassandra's ledger and history can be read beside it.
+        # An engine is for one thread at a time. Only its stores in Cassandra can be used beside it.
         self._scoring = ThreadPoolExecutor(1, "scoring")
         self._reading = ThreadPoolExecutor(_READERS, "reading") if mode.reads_concurrently else self._scoring
         self._payments = Batcher(self._score, self._scoring, mode.timeout)
@@ -48,15 +52,33 @@ class Backend:
         return await self._checks.submit(None)
 
     async def query(self, read: Callable[[Engine], T]) -> T:
-        """`read` may use the engine's ledger, history and content filter."""
-        return await _run(self._reading, lambda: read(self._mode.engine()))
+        """`read` may use the engine's ledger, cases, lists, rules in force, history and content filter."""
+
+        def run() -> T:
+            with self._mode.reading():
+                return read(self._mode.engine())
+
+        return await _run(self._reading, run)
+
+    async def change(self, work: Callable[[Mode], T]) -> T:
+        """For lists and cases."""
+
+        def run() -> T:
+            with self._mode.changing():
+                return work(self._mode)
+
+        return await _run(self._reading, run)
+
+    def metrics_text(self) -> bytes:
+        return self.metrics.text(self.spool_bytes(), self._mode.rules_broken()) + self._mode.webhook_metrics()
 
     async def rate_at(self, currency: str, time: int) -> Fields | None:
         def read() -> Fields | None:
             converter = self._mode.engine().converter
-            converter.refresh()
-            if rate := converter.rate_at(currency, time):
-                return {**rate.to_fields(), "base": converter.base}
+            with self._mode.reading():
+                converter.refresh()
+                if rate := converter.rate_at(currency, time):
+                    return {**rate.to_fields(), "base": converter.base}
             if doubt := self._mode.rates_in_doubt():
                 raise doubt
             return None
@@ -69,17 +91,24 @@ class Backend:
         self._mode.close()
 
     def _score(self, requests: list[Received]) -> list[bytes | Exception]:
-        parsed = self._mode.engine().parse(_records(requests))
-        if not parsed.ok:
-            return self._answers(parsed, [])
-        scored = self._mode.score(parsed.ok)
+        engine = self._mode.engine()
+        with self._mode.reading():
+            parsed = engine.parse(_records(requests))
+            if not parsed.ok:
+                return self._answers(parsed, [])
+            scored = self._mode.score(parsed.ok)
         self.metrics.scored(len(parsed.ok), sum(payment.flagged for payment in parsed.ok))
+        self.metrics.decided(parsed.ok)
+        engine.rules.log_warnings()
         return self._answers(parsed, scored)
 
     def _label(self, requests: list[Received]) -> list[bytes | Exception]:
         parsed = Intake(parse_label, self._mode.engine().content_filter)(_records(requests))
         if parsed.ok:
-            self._mode.label(parsed.ok)
+            with self._mode.changing():
+                self._mode.label(parsed.ok)
+                acts = [Act.of_label(label, label.by or ANONYMOUS_NAME, now()) for label in parsed.ok]
+                ledger_of(self._mode.engine()).audit.add(acts)
         return self._answers(parsed, [orjson.dumps(label.to_fields()) for label in parsed.ok])
 
     def _check(self, requests: list[None]) -> list[Fields]:

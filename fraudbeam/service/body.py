@@ -1,7 +1,8 @@
-"""A request's body: one JSON object of a bounded size, whatever its Content-Type says."""
+"""Bodies. A request's is one JSON object of a bounded size, whatever its Content-Type says."""
 
-from fastapi import HTTPException, Request
+from fastapi import HTTPException, Request, Response
 
+from fraudcore.errors import BadRecord
 from fraudcore.limits import MAX_RECORD_BYTES
 from fraudcore.records import Fields, decode_json
 
@@ -17,6 +18,25 @@ async def read_object(request: Request) -> Fields:
         if len(body) > MAX_RECORD_BYTES:
             raise _too_large()
     return decode_json(bytes(body))
+
+
+def only(fields: Fields, *names: str, ignored: tuple[str, ...] = ()) -> Fields:
+    """A mistyped field would otherwise be a change that silently did not happen."""
+    for name in fields:
+        if name not in names and name not in ignored:
+            raise BadRecord(f'there is no field "{name}" to set; use any of {", ".join(names)}', name or '""')
+    return fields
+
+
+def text_in(fields: Fields, name: str) -> str | None:
+    value = fields.get(name)
+    if value is not None and not isinstance(value, str):
+        raise BadRecord(f"{name} must be text", name)
+    return value
+
+
+def as_json(body: bytes) -> Response:
+    return Response(body, media_type="application/json")
 
 
 def _too_large() -> HTTPException:

@@ -2,12 +2,12 @@
 
 import logging
 import threading
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext, suppress
 
 import orjson
 
-from fraudbeam.service.modes import ledger_of
+from fraudbeam.service.modes import cases_of, ledger_of
 from fraudbeam.service.rates import BackgroundRates
 from fraudbeam.service.sender import Sender
 from fraudbeam.service.settings import Connection
@@ -17,9 +17,14 @@ from fraudcore.engine import Engine
 from fraudcore.errors import FraudbeamError, Unavailable
 from fraudcore.kafka.spool import Spool
 from fraudcore.labels import Label
+from fraudcore.lists import Entry
+from fraudcore.lists.messages import change_messages
 from fraudcore.messages import Message, alert_messages, alerts_in, scored_messages
 from fraudcore.payments import Payment
 from fraudcore.records import Fields
+from fraudcore.times import now
+from fraudcore.webhooks import case_events
+from fraudcore.webhooks.kafka import event_messages
 from fraudcore.wire import codec
 
 _log = logging.getLogger(__name__)
@@ -51,7 +56,9 @@ class Connected:
         self._engine: Engine | None = None
         self._connecting = threading.Lock()
         with ExitStack() as held:
-            self._redis = held.enter_context(closing(RedisClient(servers.redis.url or "")))
+            self._model_redis = None
+            if self.settings.model.file:
+                self._model_redis = held.enter_context(closing(RedisClient(servers.redis.url or "")))
             self._rates = BackgroundRates(servers.kafka, self._topics.rates, self.settings.currency.base)
             held.callback(self._rates.stop)
             self._converter = open_converter(self.settings.currency, feed=self._rates)
@@ -68,7 +75,17 @@ class Connected:
             if self._engine is None:
                 servers, ledger = self._connection.servers, self._connection.ledger
                 self._engine = Engine.connected(self.settings, servers, ledger, converter=self._converter)
+                if self._connection.webhooks.url:
+                    cases_of(self._engine).on_change = self._tell_of
             return self._engine
+
+    def reading(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def changing(self) -> AbstractContextManager[None]:
+        """A change is refused before it is stored, if what must be told of it has no room."""
+        self._spool.check_room()
+        return nullcontext()
 
     def score(self, payments: Sequence[Payment]) -> list[bytes]:
         self._spool.check_room()
@@ -84,10 +101,20 @@ class Connected:
         topic = self._topics.labels
         self._spool.append([Message(topic, label.src.encode(), orjson.dumps(label.to_fields())) for label in labels])
 
+    def list_changed(self, name: str, entries: Sequence[Entry]) -> None:
+        self._spool.append(list(change_messages(self._topics.lists, name, entries)))
+
     def check(self) -> Fields:
-        _probe("Redis", self._redis.ping)
-        _probe("Cassandra", lambda: self.engine().history.account("\0"))
+        with _probing("Cassandra does not answer"):
+            engine = self.engine()
+            engine.history.account("\0")
+            engine.lists.refresh()
+        with _probing("Redis does not answer, or takes no writes"):
+            engine.rules.ping()
+            if self._model_redis:
+                self._model_redis.ping()
         self._spool.check_room()
+        self._spool.append([])  # only a write shows a full disk
         return {"kafka": "down" if self._sender.trouble or self._rates.trouble else "up"}
 
     def rates_in_doubt(self) -> Unavailable | None:
@@ -98,15 +125,26 @@ class Connected:
     def spool_bytes(self) -> int:
         return self._spool.size()
 
+    def rules_broken(self) -> bool:
+        return self._engine is not None and self._engine.rules.broken
+
+    def webhook_metrics(self) -> bytes:
+        """The record job sends them, and has their metrics."""
+        return b""
+
     def close(self) -> None:
         self._held.close()
         if self._engine:
             self._engine.close()
 
+    def _tell_of(self, cases: Sequence[Fields]) -> None:
+        self._spool.append(event_messages(case_events(cases, now()), self._topics.webhooks))
 
-def _probe(name: str, call: Callable[[], object]) -> None:
+
+@contextmanager
+def _probing(trouble: str) -> Iterator[None]:
     try:
-        call()
+        yield
     except FraudbeamError:
         # The cause names addresses, and anyone may ask whether we are ready.
-        raise Unavailable(f"{name} does not answer; `fraudbeam status` says why") from None
+        raise Unavailable(f"{trouble}; `fraudbeam status` says why") from None

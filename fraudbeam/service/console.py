@@ -7,10 +7,13 @@ from fastapi import FastAPI, Request, Response
 from fastapi.responses import FileResponse, HTMLResponse
 from fastapi.staticfiles import StaticFiles
 
-from fraudbeam.service.access import COOKIE, SESSION_SECONDS, Access, unauthorized
+from fraudbeam.service.access import COOKIE, SESSION_SECONDS, Access, caller_of, roles_for, unauthorized
 from fraudbeam.service.backend import Backend
 from fraudbeam.service.body import read_object
-from fraudbeam.service.queries import account_key, card_key
+from fraudbeam.service.modes import ledger_of
+from fraudbeam.service.parameters import account_key, card_key, field_key
+from fraudcore.engine import Engine
+from fraudcore.ledger.store import PaymentQuery
 from fraudcore.payments import key_text
 from fraudcore.records import Fields
 from fraudcore.times import now
@@ -33,9 +36,22 @@ def add_console(app: FastAPI, backend: Backend, access: Access) -> None:
         return FileResponse(_STATIC / "docs.html")
 
     @app.get("/console/settings", include_in_schema=False)
-    async def shown_settings() -> Fields:
-        threshold, currency = backend.settings.score.threshold, backend.settings.currency.base
-        return {"threshold": threshold, "baseCurrency": currency, "signIn": access.needs_key}
+    async def shown_settings(request: Request) -> Fields:
+        caller, reviewers = caller_of(request), roles_for("POST", "/v1/labels")
+        return {
+            "threshold": backend.settings.score.threshold,
+            "baseCurrency": backend.settings.currency.base,
+            "signIn": access.needs_key,
+            "user": caller.name,
+            "role": caller.role,
+            "mayReview": caller.role in reviewers,
+            "reviewers": sorted(user.name for user in access.users().values() if user.role in reviewers),
+        }
+
+    @app.post("/console/find", include_in_schema=False)
+    async def find(request: Request) -> Fields:
+        text = key_text((await read_object(request)).get("text"), "text").strip()
+        return {"items": await backend.query(lambda engine: _searches(engine, text))}
 
     @app.post("/console/names", include_in_schema=False)
     async def stored_names(request: Request) -> Fields:
@@ -62,3 +78,12 @@ def add_console(app: FastAPI, backend: Backend, access: Access) -> None:
 
     app.mount("/static", StaticFiles(directory=_STATIC))
     app.mount("/docs", StaticFiles(directory=_SWAGGER))
+
+
+def _searches(engine: Engine, text: str) -> list[Fields]:
+    """Each query of /v1/payments that finds something for `text`, in the spelling that is stored."""
+    ledger, name = ledger_of(engine), account_key(engine, text)
+    tried: list[Fields] = [{"account": name}, {"card": card_key(engine, text)}, {"destination": name}, {"id": text}]
+    tried += [{"field": field_key(engine, field, text)} for field in ledger.indexed()]
+    found = [query for query in tried if ledger.payments(PaymentQuery(**query, limit=1)).items]
+    return [{"field": ":".join(query["field"])} if "field" in query else query for query in found]

@@ -10,6 +10,7 @@ import webbrowser
 from functools import partial
 from typing import TYPE_CHECKING
 
+from fraudbeam.examples import example_path
 from fraudbeam.sample import live_payments, sample_payments
 from fraudbeam.service.settings import ListenSettings
 from fraudcore import flags
@@ -35,10 +36,11 @@ def serve_demo(args: argparse.Namespace) -> int:
     from fraudbeam.service.modes import Embedded
     from fraudbeam.service.server import bind, serve, url_of
     from fraudcore.engine import EngineSettings
+    from fraudcore.rules import RuleSettings
 
     listen = flags.load(ListenSettings, args)
     listener = bind(listen)
-    mode = Embedded(EngineSettings(), None)
+    mode = Embedded(EngineSettings(rules=RuleSettings(str(example_path("demo")))), None)
     start = now() - _HEAD_START_MILLIS
     past = sample_payments(args.seed, start)
     _log.info("scoring %d sample payments, to give the accounts a history", len(past))

@@ -15,6 +15,8 @@ from fraudbeam.service.server import bind, serve
 from fraudbeam.service.settings import Connection, ListenSettings
 from fraudcore.accounts import parse_account
 from fraudcore.engine import EngineSettings
+from fraudcore.ledger.store import LedgerSettings
+from fraudcore.webhooks import WebhookSettings
 
 _log = logging.getLogger(__name__)
 _MOST_WORKERS_UNASKED = 4
@@ -23,9 +25,15 @@ _SWITCH_SECONDS = 0.0005
 _AN_IBAN = "DE89370400440532013000"
 
 
-def serve_embedded(listen: ListenSettings, settings: EngineSettings, path: str | None) -> int:
+def serve_embedded(
+    listen: ListenSettings,
+    settings: EngineSettings,
+    path: str | None,
+    ledger: LedgerSettings = LedgerSettings(),
+    webhooks: WebhookSettings = WebhookSettings(),
+) -> int:
     with bind(listen) as listener:
-        mode = Embedded(settings, path)
+        mode = Embedded(settings, path, ledger, webhooks)
         _log.info("running alone, on %s", path or "a temporary database; pass --db FILE to keep what is learned")
         return serve(partial(_app, mode, listen), listener)
 

@@ -13,6 +13,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from fraudcore.cases.store import Stale
 from fraudcore.errors import BadRecord, FraudbeamError
 from fraudcore.secrets.card_numbers import replace_card_numbers
 
@@ -25,8 +26,10 @@ _DETAILS = {
 }
 
 
-def problem(status: int, detail: str, field: str | None = None, headers: Mapping[str, str] | None = None) -> Response:
-    body: dict[str, Any] = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status}
+def problem(
+    status: int, detail: str, field: str | None = None, headers: Mapping[str, str] | None = None, **more: object
+) -> Response:
+    body: dict[str, Any] = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, **more}
     body["detail"] = replace_card_numbers(detail)
     if field:
         body["field"] = replace_card_numbers(field)
@@ -42,6 +45,8 @@ async def _answer(_: Request, error: Exception) -> Response:
     match error:
         case BadRecord():
             return problem(422 if error.field else 400, str(error), error.field)
+        case Stale():
+            return problem(409, str(error), "version", case=error.case)
         case FraudbeamError():
             _warn_once(str(error), minute=time.monotonic() // 60)
             return problem(503, str(error), headers={"Retry-After": "1"})

@@ -1,140 +1,55 @@
-"""The routes that read: payments, alerts, traffic, history and rates."""
+"""The routes that read the ledger, history and rates."""
 
-import re
-from collections.abc import Callable
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import orjson
-from fastapi import Depends, FastAPI, HTTPException, Query, Request, Response
-from starlette.convertors import PathConvertor, register_url_convertor
+from fastapi import FastAPI, HTTPException, Query, Response
 
 from fraudbeam.service.backend import Backend
+from fraudbeam.service.body import as_json as as_json
+from fraudbeam.service.listing import Paged, Whole, page_fields
 from fraudbeam.service.modes import ledger_of
-from fraudbeam.service.shapes import operation
+from fraudbeam.service.parameters import STRICT, TIMES, Account, Card, Period, field_key, time_in, whose
+from fraudbeam.service.parameters import account_key as account_key
+from fraudbeam.service.parameters import card_key as card_key
+from fraudbeam.service.shapes import listing, operation
 from fraudcore.currency.rates import currency_code
 from fraudcore.engine import Engine
 from fraudcore.errors import BadRecord
 from fraudcore.ledger import store as ledger
-from fraudcore.payments import key_text, payment_key
+from fraudcore.ledger.audit import AuditQuery
+from fraudcore.ledger.entries import key_of
+from fraudcore.ledger.links import links
+from fraudcore.payments import key_text
 from fraudcore.records import Fields
-from fraudcore.secrets.card_numbers import replace_card_numbers
-from fraudcore.times import format_time, now, parse_time
+from fraudcore.times import format_time, now
 
-_HASH = re.compile(r"[0-9a-f]{32}")
-# A plus that was not escaped in a URL arrives as a space.
-_LOST_PLUS = re.compile(r"(:\d\d(?:\.\d+)?) (\d\d(?::?\d\d)?)$")
-_TIMES = "ISO 8601, or epoch seconds or milliseconds"
-
-Account = Annotated[str | None, Query(description="The source account, in any spelling that a payment may use.")]
-Card = Annotated[str | None, Query(description="A card number, a token or a `cardHash`.")]
-Start = Annotated[str | None, Query(alias="from", description=f"Included. {_TIMES}.")]
-End = Annotated[str | None, Query(alias="to", description=f"Not included. {_TIMES}.")]
-
-
-class _AnyText(PathConvertor):
-    """An account's name may hold slashes and line breaks."""
-
-    regex = "(?s:.*)"
-
-
-register_url_convertor("text", _AnyText())
-
-
-async def _paging(
-    start: Start = None,
-    end: End = None,
-    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
-    cursor: Annotated[str | None, Query(description="The `next` of the page before.")] = None,
-) -> Fields:
-    return {"start": _time(start, "from"), "end": _time(end, "to"), "limit": limit, "cursor": cursor or None}
-
-
-Paging = Annotated[Fields, Depends(_paging)]
-
-
-async def _refuse_unknown_parameters(request: Request) -> None:
-    """A mistyped filter would otherwise list everything."""
-    documented = request.app.openapi()["paths"][request.scope["route"].path_format]["get"]["parameters"]
-    known = sorted(parameter["name"] for parameter in documented if parameter["in"] == "query")
-    for name in request.query_params:
-        if name not in known:
-            advice = f"use any of {', '.join(known)}" if known else "this route takes none"
-            raise BadRecord(f'there is no parameter "{name}"; {advice}', name or "=")
+_PAYMENT_COLUMNS = "id time srcAccount dstAccount amount currency status decision decidedBy score flagged"
+_ALERT_COLUMNS = "id time rule key srcAccount cardHash payments accounts"
 
 
 def add_queries(app: FastAPI, backend: Backend) -> None:
-    get = partial(app.get, tags=["Queries"], dependencies=[Depends(_refuse_unknown_parameters)])
-
-    async def answer(read: Callable[[Engine], Fields]) -> Response:
-        return as_json(await backend.query(lambda engine: orjson.dumps(read(engine))))
-
-    @get("/v1/payments", **operation("PaymentPage"))
-    async def list_payments(
-        paging: Paging,
-        account: Account = None,
-        card: Card = None,
-        status: Literal["accepted", "rejected"] | None = None,
-        flagged: bool | None = None,
-        id: Annotated[str | None, Query(description="With `account`: that one payment, whatever the filters.")] = None,
-        labels: Annotated[bool, Query(description="Add `labels`: those of this page's payments.")] = False,
-    ) -> Response:
-        """Scored payments, newest first."""
-        if id is not None and account is None:
-            raise BadRecord("account is needed with id, since ids are unique only within an account", "account")
-
-        def read(engine: Engine) -> Fields:
-            whose = _whose(engine, account, card)
-            if id is None:
-                accepted = None if status is None else status == "accepted"
-                query = ledger.PaymentQuery(**paging, **whose, accepted=accepted, flagged=flagged)
-                page = ledger_of(engine).payments(query)
-            else:
-                found = ledger_of(engine).payment(whose["account"], key_text(id, "id"))
-                page = ledger.Page([found.payment] if found else [])
-            return _listed(page) | ({"labels": _labels(engine, page)} if labels else {})
-
-        return await answer(read)
-
-    @get("/v1/alerts", **operation("AlertPage"))
-    async def list_alerts(
-        paging: Paging, rule: str | None = None, account: Account = None, card: Card = None
-    ) -> Response:
-        """Alerts, newest first."""
-        name = None if rule is None else key_text(rule, "rule")
-
-        def read(engine: Engine) -> Fields:
-            query = ledger.AlertQuery(**paging, **_whose(engine, account, card), rule=name)
-            return _listed(ledger_of(engine).alerts(query))
-
-        return await answer(read)
-
-    @get("/v1/alerts/cards", **operation("AlertPage"))
-    async def list_cards_with_alerts(paging: Paging) -> Response:
-        """Each card with an alert in the period, once, as its newest alert there."""
-        return await answer(lambda engine: _listed(ledger_of(engine).alerted("cardHash", ledger.Query(**paging))))
-
-    @get("/v1/alerts/accounts", **operation("AlertPage"))
-    async def list_accounts_with_alerts(paging: Paging) -> Response:
-        """Each account with an alert in the period, once, as its newest alert there."""
-        return await answer(lambda engine: _listed(ledger_of(engine).alerted("srcAccount", ledger.Query(**paging))))
+    _add_payments(app)
+    _add_alerts(app)
+    get = partial(app.get, tags=["Queries"], dependencies=STRICT)
 
     @get("/v1/accounts/{account:text}", **operation("History", may_lack=True))
     async def get_history(account: str) -> Response:
         """What has been learned about an account. One that is not known has counts of 0."""
 
-        def read(engine: Engine) -> Fields:
+        def read(engine: Engine) -> bytes:
             name = account_key(engine, account)
-            return engine.history.account(name).describe(name)
+            return orjson.dumps(engine.history.account(name).describe(name))
 
-        return await answer(read)
+        return as_json(await backend.query(read))
 
     @get("/v1/rates/{currency}", **operation("Rate", may_lack=True))
     async def get_rate(
-        currency: str, time: Annotated[str | None, Query(description=f"{_TIMES}. Now, if left out.")] = None
+        currency: str, time: Annotated[str | None, Query(description=f"{TIMES}. Now, if left out.")] = None
     ) -> Response:
         """The exchange rate in force at a time."""
-        code, given = currency_code(currency), _time(time, "time")
+        code, given = currency_code(currency), time_in(time, "time")
         if code is None:
             raise BadRecord("currency must be a code such as USD", "currency")
         moment = now() if given is None else given
@@ -143,57 +58,125 @@ def add_queries(app: FastAPI, backend: Backend) -> None:
             raise HTTPException(404, f"no rate for {code} is in force at {format_time(moment)}; see `time`")
         return as_json(orjson.dumps(rate))
 
-    @get("/v1/traffic", **operation("Traffic"))
-    async def get_traffic(
-        start: Start = None, end: End = None, points: Annotated[int, Query(ge=1, le=1000)] = 120
-    ) -> Response:
+    @get("/v1/traffic", **listing("Traffic"))
+    async def get_traffic(whole: Whole, period: Period, points: Annotated[int, Query(ge=1, le=1000)] = 120) -> Response:
         """Payments, flags and time to score, in about `points` intervals. A missing end is fitted to the data."""
 
-        def read(engine: Engine) -> Fields:
-            traffic = ledger_of(engine).traffic(_time(start, "from"), _time(end, "to"), points)
+        def read(engine: Engine, _: Fields) -> Fields:
+            traffic = ledger_of(engine).traffic(**period, points=points)
             return {"intervalMillis": traffic.interval, "items": traffic.items}
 
-        return await answer(read)
+        return await whole.answer("traffic", "time count flagged meanMillis maxMillis", read)
+
+    @get("/v1/audit", **listing("ActPage"))
+    async def list_acts(
+        paged: Paged,
+        period: Period,
+        subject: Annotated[str | None, Query(description="An account, or a list's value.")] = None,
+    ) -> Response:
+        """Who labelled, changed a list or a case, or erased, newest first. No route changes it."""
+
+        def read(engine: Engine, paging: Fields) -> Fields:
+            name = None if subject is None else account_key(engine, subject, "subject")
+            return page_fields(ledger_of(engine).audit.entries(AuditQuery(**paging, **period, subject=name)))
+
+        return await paged.answer("audit", "time by action subject detail", read)
 
 
-def as_json(body: bytes) -> Response:
-    return Response(body, media_type="application/json")
+def _add_payments(app: FastAPI) -> None:
+    get = partial(app.get, tags=["Queries"], dependencies=STRICT)
+
+    @get("/v1/payments", **listing("PaymentPage"))
+    async def list_payments(
+        paged: Paged,
+        period: Period,
+        account: Account = None,
+        card: Card = None,
+        destination: Annotated[str | None, Query(description="The payee, in any spelling.")] = None,
+        status: Literal["accepted", "rejected"] | None = None,
+        flagged: bool | None = None,
+        decision: Literal["approve", "review", "decline"] | None = None,
+        id: Annotated[str | None, Query(description="With `account`: that payment, whatever the filters.")] = None,
+        field: Annotated[str | None, Query(description="NAME:VALUE, for a field named with `--index`.")] = None,
+        labels: Annotated[bool, Query(description="Add `labels`: those of this page's payments.")] = False,
+    ) -> Response:
+        """Scored payments, newest first."""
+        id_text = None if id is None else key_text(id, "id")
+        filters = {"accepted": None if status is None else status == "accepted", "flagged": flagged, **period}
+        named = _field(field)
+
+        def read(engine: Engine, paging: Fields) -> Fields:
+            if account is not None and id is not None:
+                asked = whose(engine, account, None)
+            else:
+                payee = None if destination is None else account_key(engine, destination, "destination")
+                asked = filters | whose(engine, account, card) | {"destination": payee, "decision": decision}
+                asked["field"] = named and field_key(engine, *named)
+            page = page_fields(ledger_of(engine).payments(ledger.PaymentQuery(**paging, **asked, id=id_text)))
+            return _labelled(engine, page, paged.as_csv) if labels else page
+
+        return await paged.answer("payments", _PAYMENT_COLUMNS + " label labelBy" * labels, read)
+
+    @get("/v1/links", **listing("Links", may_lack=True))
+    async def list_links(whole: Whole, account: str, id: str) -> Response:
+        """For a payment's card, payee and indexed fields: the other payments that share each, and their frauds."""
+
+        def read(engine: Engine, _: Fields) -> Fields:
+            found = ledger_of(engine).payment(account_key(engine, account), key_text(id, "id"))
+            if found is None:
+                raise HTTPException(404, "the ledger has no payment with that account and id")
+            return {"items": links(ledger_of(engine), found.payment)}
+
+        return await whole.answer("links", "field value payments accounts frauds more", read)
 
 
-def card_key(engine: Engine, text: str) -> str:
-    """The `cardHash` that a number, a token or a hash stands for. They can look alike, so the ledger decides."""
-    text = key_text(text, "card").strip()
-    hashed = engine.content_filter.card_hash(text)
-    for candidate in (text, hashed) if replace_card_numbers(text) == text else ():
-        if ledger_of(engine).payments(ledger.PaymentQuery(card=candidate, limit=1)).items:
-            return candidate
-    return text if _HASH.fullmatch(text) else hashed
+def _add_alerts(app: FastAPI) -> None:
+    get = partial(app.get, tags=["Queries"], dependencies=STRICT, **listing("AlertPage"))
+
+    @get("/v1/alerts")
+    async def list_alerts(
+        paged: Paged, period: Period, rule: str | None = None, account: Account = None, card: Card = None
+    ) -> Response:
+        """Alerts, newest first. A shadow rule's are listed only when `rule` names it."""
+        name = None if rule is None else key_text(rule, "rule")
+
+        def read(engine: Engine, paging: Fields) -> Fields:
+            query = ledger.AlertQuery(**paging, **period, **whose(engine, account, card), rule=name)
+            return page_fields(ledger_of(engine).alerts(query))
+
+        return await paged.answer("alerts", _ALERT_COLUMNS, read)
+
+    async def alerted(paged: Paged, period: Fields, subject: ledger.Subject) -> Response:
+        def read(engine: Engine, paging: Fields) -> Fields:
+            return page_fields(ledger_of(engine).alerted(subject, ledger.Query(**paging, **period)))
+
+        return await paged.answer("alerts", _ALERT_COLUMNS, read)
+
+    @get("/v1/alerts/cards")
+    async def list_cards_with_alerts(paged: Paged, period: Period) -> Response:
+        """Each card with an alert in the period, once, as its newest alert there."""
+        return await alerted(paged, period, "cardHash")
+
+    @get("/v1/alerts/accounts")
+    async def list_accounts_with_alerts(paged: Paged, period: Period) -> Response:
+        """Each account with an alert in the period, once, as its newest alert there."""
+        return await alerted(paged, period, "srcAccount")
 
 
-def account_key(engine: Engine, text: str) -> str:
-    return engine.content_filter.stored_account(key_text(text, "account"))
-
-
-def _whose(engine: Engine, account: str | None, card: str | None) -> dict[str, Any]:
-    return {
-        "account": None if account is None else account_key(engine, account),
-        "card": None if card is None else card_key(engine, card),
-    }
-
-
-def _time(text: str | None, name: str) -> int | None:
-    if not text:
+def _field(text: str | None) -> tuple[str, str] | None:
+    if text is None:
         return None
-    time = parse_time(_LOST_PLUS.sub(r"\1+\2", text))
-    if time is None:
-        raise BadRecord(f"{name} must be {_TIMES}, from 1970 on", name)
-    return time
+    name, _, value = text.partition(":")
+    if not value.strip():
+        raise BadRecord("field must be a name, a colon and a value, such as device.id:d-17", "field")
+    return name.strip(), value.strip()
 
 
-def _listed(page: ledger.Page) -> Fields:
-    return {"items": page.items, "next": page.next}
-
-
-def _labels(engine: Engine, page: ledger.Page) -> list[Fields]:
-    keys = [payment_key(payment["srcAccount"], key_text(payment["id"], "id")) for payment in page.items]
-    return [label.to_fields() for label in ledger_of(engine).labels(keys).values()]
+def _labelled(engine: Engine, page: Fields, in_rows: bool) -> Fields:
+    found = ledger_of(engine).labels([key_of(payment) for payment in page["items"]])
+    if not in_rows:
+        return page | {"labels": [label.to_fields() for label in found.values()]}
+    cells = {key: {"label": "fraud" if label.fraud else "honest", "labelBy": label.by} for key, label in found.items()}
+    # A payment's own field of that name is no label.
+    unlabelled = {"label": None, "labelBy": None}
+    return page | {"items": [payment | cells.get(key_of(payment), unlabelled) for payment in page["items"]]}

@@ -7,6 +7,7 @@ from fraudcore.engine import EngineSettings
 from fraudcore.flags import boolean, duration, port, positive, setting
 from fraudcore.ledger.store import LedgerSettings
 from fraudcore.settings import Servers
+from fraudcore.webhooks import WebhookSettings
 from fraudcore.wire import WireSettings
 
 
@@ -45,3 +46,4 @@ class Connection:
     ledger: LedgerSettings
     workers: WorkerSettings
     spool: Path
+    webhooks: WebhookSettings = WebhookSettings()

@@ -11,12 +11,14 @@ import httpx
 import orjson
 import psutil
 
+from fraudbeam.service.users import editing, new_user
 from fraudbeam.stack import free_port
 from tests.support.cases import kept_apart, lines_of
 from tests.support.jobs import eventually, fraudbeam
 
 CARD = "4111111111111111"
 KEY = "an-api-key-for-the-tests"
+MARKUP = "<img src=x onerror=\"document.title='run'\"></b><script>document.title='run'</script>"
 
 
 class Service:
@@ -86,6 +88,18 @@ class Service:
     def __exit__(self, *_):
         self.http.close()
         self.kill()
+
+
+def add_user(path: Path, name: str, role: str) -> str:
+    """Gives the key."""
+    user, key = new_user(name, role)
+    with editing(path) as users:
+        users.append(user)
+    return key
+
+
+def bearer(key) -> dict:
+    return {"Authorization": f"Bearer {key}"}
 
 
 def unique(stem="account") -> str:

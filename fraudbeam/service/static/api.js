@@ -15,11 +15,19 @@ export async function request(path, options = {}) {
   // The session has ended, and this address now gives the sign-in page.
   if (response.status === 401 && !options.headers) location.reload();
   const message = body?.detail ?? `The service answered with status ${response.status}.`;
-  throw Object.assign(new Error(message), { status: response.status });
+  throw Object.assign(new Error(message), { status: response.status, body });
 }
 
-export const get = (path, query = {}) => request(`${path}?${queryString(query)}`);
+export const address = (path, query = {}) => `${path}${path.includes("?") ? "&" : "?"}${queryString(query)}`;
+export const get = (path, query) => request(address(path, query));
+export const patch = (path, body) => request(path, { method: "PATCH", body: JSON.stringify(body) });
 export const post = (path, body) => request(path, { method: "POST", body: JSON.stringify(body) });
+
+/** A browser resolves a step of one or two dots. The service ignores the space that hides it. */
+export function remove(list, value) {
+  const steps = [list, value.replace(/^\.\.?$/, "$& ")].map(encodeURIComponent);
+  return request(`v1/lists/${steps.join("/")}`, { method: "DELETE" });
+}
 
 export function queryString(query) {
   return new URLSearchParams(Object.entries(query).filter(([, value]) => value != null && value !== "")).toString();
@@ -29,7 +37,7 @@ export function queryString(query) {
 export async function list(path, query) {
   const all = { items: [], labels: [], next: query.cursor };
   for (let calls = 0; calls < 10; calls++) {
-    const page = await get(path, { ...query, cursor: all.next, limit: query.limit - all.items.length });
+    const page = await get(path, { ...query, cursor: all.next, limit: Math.min(query.limit - all.items.length, 1000) });
     all.items.push(...page.items);
     all.labels.push(...(page.labels ?? []));
     all.next = page.next;

@@ -1,20 +1,29 @@
-// The console's frame: which page is shown, the search box and the keys.
+// The console's frame: which page is shown, the search box and who is signed in.
 
+import { auditPage } from "./activity.js";
 import { get, request } from "./api.js";
-import { failure, h, notice } from "./dom.js";
+import { deskPage } from "./desk.js";
+import { failure, h, name, notice } from "./dom.js";
 import * as format from "./format.js";
+import { onKey } from "./keys.js";
+import { listsPage } from "./lists.js";
 import { livePage } from "./live.js";
 import { paymentPage } from "./payment.js";
-import { alertsPage, navigate, paymentsPage, storedNames } from "./search.js";
+import { rulesPage } from "./rules.js";
+import { alertsPage, find, paymentsPage } from "./search.js";
 
 const PAGES = new Map([
   ["", ["Live", livePage]],
   ["payments", ["Payments", paymentsPage]],
   ["alerts", ["Alerts", alertsPage]],
+  ["cases", ["Cases", deskPage]],
+  ["rules", ["Rules", rulesPage]],
+  ["lists", ["Lists", listsPage]],
+  ["audit", ["Audit log", auditPage]],
   ["payment", ["Payment", paymentPage]],
 ]);
 const main = document.querySelector("main");
-const find = document.querySelector("#find input");
+const search = document.querySelector("#find input");
 const signOut = document.querySelector("#sign-out");
 
 function showPage() {
@@ -26,35 +35,14 @@ function showPage() {
   main.replaceChildren(...[page(Object.fromEntries(new URLSearchParams(query)))].flat().filter(Boolean));
 }
 
-/** An account if the ledger knows one of that name, else a card if it knows that. */
 async function lookUp(event) {
   event.preventDefault();
-  const text = find.value.trim();
-  const cardLike = /^(\d[ .-]?){12,19}$/.test(text);
-  const known = async (query) => (await get("v1/payments", { ...query, limit: 1 })).items.length > 0;
   try {
-    const { account, card } = await storedNames(text);
-    const byCard = !(await known({ account })) && (cardLike || (await known({ card })));
-    find.value = "";
-    navigate(format.link("payments", byCard ? { card } : { account }));
+    await find(search.value.trim());
+    search.value = "";
   } catch (error) {
     main.replaceChildren(failure(error, lookUp));
   }
-}
-
-function onKey(event) {
-  if (event.ctrlKey || event.metaKey || event.altKey || event.target.matches("input, select")) return;
-  const list = event.target.closest(".rows");
-  const step = { j: 1, k: -1, ...(list && { ArrowDown: 1, ArrowUp: -1 }) }[event.key];
-  if (event.key === "/") {
-    find.focus();
-  } else if (step) {
-    const rows = [...(list ?? main).querySelectorAll("a.row")];
-    rows[rows.indexOf(event.target) + step]?.focus();
-  } else {
-    return;
-  }
-  event.preventDefault();
 }
 
 async function start() {
@@ -63,8 +51,11 @@ async function start() {
   } catch (error) {
     return main.replaceChildren(failure(error, start));
   }
-  signOut.hidden = !format.settings.signIn;
+  const { signIn, user, role } = format.settings;
+  signOut.parentElement.hidden = !signIn;
+  signOut.before(h("span", { class: "who" }, name(user), h("small", {}, role)));
   addEventListener("hashchange", () => {
+    document.querySelector("dialog")?.close();
     showPage();
     main.focus({ preventScroll: true });
     scrollTo(0, 0);
@@ -74,7 +65,7 @@ async function start() {
 
 document.querySelector("#skip").addEventListener("click", () => main.focus());
 document.addEventListener("keydown", onKey);
-find.form.addEventListener("submit", lookUp);
+search.form.addEventListener("submit", lookUp);
 signOut.addEventListener("click", () =>
   request("console/session", { method: "DELETE" }).then(
     () => location.reload(),

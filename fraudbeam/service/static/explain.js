@@ -6,7 +6,27 @@ const objects = (value) => (Array.isArray(value) ? value.filter((item) => item &
 
 export const alertsOf = (payment) => objects(payment.alerts);
 export const features = (payment) => objects(payment.reasons).filter(({ code }) => code === "model-feature");
-export const isFlagged = (payment) => payment.flagged === true || format.risky(payment) || alertsOf(payment).length > 0;
+export const shadowsOf = (payment) => objects(payment.shadowAlerts);
+export const causesOf = (payment) => (Array.isArray(payment.decidedBy) ? payment.decidedBy.map(String) : []);
+export const hasReason = (payment, wanted) => objects(payment.reasons).some(({ code }) => code === wanted);
+export const isFlagged = (payment) => decisionOf(payment) !== "approve";
+
+/** A payment of an earlier release has no decision, or has a field of that name that came with it. */
+export function decisionOf(payment) {
+  if (Array.isArray(payment.decidedBy) && ["approve", "review", "decline"].includes(payment.decision)) return payment.decision;
+  return payment.flagged === true || format.risky(payment) || alertsOf(payment).length > 0 ? "review" : "approve";
+}
+
+/** What the score alone does not explain. */
+export function decidedOtherwise(payment) {
+  const causes = causesOf(payment);
+  if (causes.includes("blocked")) return " It is declined because its card, account or payee is on the list blocked.";
+  if (!isFlagged(payment)) return causes.length ? ` It is approved because ${causes.join(" and ")} allows it.` : null;
+  if (decisionOf(payment) === "decline") return ` It is declined by ${causes.join(" and ")}.`;
+  if (format.risky(payment)) return null;
+  return ` It is flagged because ${alertsOf(payment).length ? "it has an alert" : "the model finds fraud likely"}.`;
+}
+
 export const hasProbability = (payment) => typeof payment.fraudProbability === "number";
 
 const compares = (reason) => [reason.z, reason.mean, reason.deviation, reason.count].every(Number.isFinite);
@@ -38,6 +58,7 @@ export function summary(payment) {
   const amount = format.baseAmount(payment);
   if (!Array.isArray(payment.reasons)) return "It was scored elsewhere, and came with no reasons.";
   if (amount < 0) return "This is a refund. Refunds score 0, and stay out of the account's history.";
+  if (amount === 0) return "This moves no money, as when a card is checked. It scores 0, and stays out of the account's history.";
   if (!reason) return "There is too little history to say what is usual for this account, so the score is 0.";
   const usual = `the average of ${format.money(reason.mean)} for ${subject(reason, payment)}`;
   if (reason.z <= 0) return `${format.money(amount)} is no more than ${usual}, so the score is 0.`;
@@ -70,6 +91,10 @@ function note({ code, ...figures }) {
       return "The account's history held no payment to this destination.";
     case "bad-iban-checksum":
       return `The ${figures.field === "srcAccount" ? "source" : "destination"} IBAN has a wrong checksum.`;
+    case "id-conflict":
+      return "Its id was used before, for another amount, payee or card.";
+    case "model-warming-up":
+      return "The model was still loading its state from the ledger, so its counts were too low.";
     default:
       return figures.text ?? `${code}: ${JSON.stringify(figures)}`;
   }

@@ -2,7 +2,7 @@
 
 import { queryString } from "./api.js";
 
-/** The service's threshold and base currency. */
+/** The service's threshold and base currency, and who is signed in. */
 export const settings = {};
 
 const digits = (value, least, most = least) =>
@@ -13,8 +13,9 @@ export const decimal = (value) => digits(value, 0, Math.abs(value) < 1 ? 3 : Mat
 export const percent = (share) => `${digits(share * 100, 0, share < 0.1 ? 2 : 1)}%`;
 export const compact = (value) => value.toLocaleString("en", { notation: "compact", maximumSignificantDigits: 3 });
 export const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
-export const money = (value, currency) => `${digits(value, 2)}${typeof currency === "string" ? ` ${currency}` : ""}`;
+export const money = (value, currency) => `${digits(value, 2)}${typeof currency === "string" && currency ? ` ${currency}` : ""}`;
 export const baseAmount = (payment) => Number(payment.amountBase ?? payment.amount);
+export const shortHash = (hash) => (hash.length > 12 ? `${hash.slice(0, 8)}…` : hash);
 export const risky = (payment) => payment.score > settings.threshold;
 
 /** A score just above the threshold must not be shown as equal to it, nor one below 1 as 1. */
@@ -50,4 +51,9 @@ export const day = formatter({ dateStyle: "medium" });
 export const moment = (time) => `${day(time)}, ${clock(time)}`;
 
 export const link = (page, query = {}) => `#/${page}?${queryString(query)}`.replace(/\?$/, "");
-export const paymentLink = (payment) => link("payment", { account: payment.srcAccount, id: payment.id });
+
+/** Where payments share an id, the later ones are told apart by their amount and payee. */
+export function paymentLink({ srcAccount, id, amount, dstAccount, reasons }) {
+  const shared = Array.isArray(reasons) && reasons.some((reason) => reason?.code === "id-conflict");
+  return link("payment", { account: srcAccount, id, ...(shared && { amount, to: dstAccount }) });
+}

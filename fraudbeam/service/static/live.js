@@ -95,7 +95,7 @@ function feed(title, href, headings) {
 
 function allClear() {
   return notice("Nothing has been flagged",
-    `A payment appears here when it scores above ${format.settings.threshold} or raises an alert.`,
+    `A payment appears here when it is sent to review or declined: by a score above ${format.settings.threshold}, a rule, a block or the model.`,
     h("a", { href: format.link("payments") }, "Browse all payments"));
 }
 

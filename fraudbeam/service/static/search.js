@@ -1,30 +1,50 @@
 // The pages that search payments and alerts. A search is kept in the address, so it can be shared.
 
 import { get, list, post } from "./api.js";
-import { failure, h, lazy, name, notice, panel } from "./dom.js";
+import { blockRows } from "./blocks.js";
+import { exportLink, failure, h, lazy, name, notice, panel } from "./dom.js";
 import * as format from "./format.js";
 import { alertRow, paymentHeadings, paymentRow } from "./rows.js";
 
 const PAGE = 50;
-const PERIOD = [["from", "From, UTC", "datetime-local"], ["to", "Before, UTC", "datetime-local"]];
+export const PERIOD = [["from", "From, UTC", "datetime-local"], ["to", "Before, UTC", "datetime-local"]];
 const WHOSE = [["account", "Account", "text"], ["card", "Card number, token or hash", "text"]];
+const SPELLED = { account: "account", card: "card", destination: "account", subject: "account", value: "account" };
+const FOUND_AS = { account: "an account", card: "a card", destination: "a payee", id: "a payment's id" };
+
+// What else the search box's text is, for the page that it leads to.
+let alsoFound = [];
+
+/** Go to the payments of the first thing that `text` names. */
+export async function find(text) {
+  const [{ items: [first, ...others] }, { account, card }] = await Promise.all([post("console/find", { text }), storedNames(text)]);
+  alsoFound = others;
+  navigate(format.link("payments", first ?? (/^(\d[ .-]?){12,19}$/.test(text) ? { card } : { account })));
+}
 
 /** What `text` is stored as, if an account and if a card. Only those go into an address, since browsers keep it. */
-export const storedNames = async (text) => (text ? post("console/names", { text }) : {});
+const storedNames = async (text) => (text ? post("console/names", { text }) : {});
 
 export function paymentsPage(query) {
   const fields = [
     ...WHOSE,
+    ["destination", "Payee", "text"],
+    ...[["id", "Payment id", "text"], ["field", "Indexed field", "text"]].filter(([field]) => query[field]),
+    ["decision", "Decision", { "": "Any", approve: "Approved", review: "Review", decline: "Declined" }],
     ["flagged", "Flagged", { "": "Either", true: "Flagged", false: "Not flagged" }],
     ["status", "Status", { "": "Either", accepted: "Accepted", rejected: "Rejected" }],
     ...PERIOD,
   ];
-  const rows = (page) => page.items.map((payment) => paymentRow(payment, page.labels));
+  const rowsOf = (page) => page.items.map((payment) => paymentRow(payment, page.labels));
+  const also = alsoFound.splice(0).map((other, index) => [index > 0 && ", ",
+    h("a", { href: format.link("payments", other) }, FOUND_AS[Object.keys(other)[0]] ?? other.field.split(":")[0])]);
+  const { account, card, destination } = query;
   return [
-    h("div", { class: "title" }, h("h1", {}, "Payments")),
+    h("div", { class: "title" }, h("h1", {}, "Payments"), also.length > 0 && h("p", { class: "quiet" }, "Also found as ", also)),
     filters("payments", fields, query),
+    (account || card || destination) && h("div", { class: "panel" }, blockRows({ srcAccount: account, cardHash: card, dstAccount: destination })),
     query.account && history(query.account),
-    panel("Newest first", null, results("payments", query, { labels: true }, rows, paymentHeadings())),
+    results("v1/payments", query, { noun: "payment", extra: { labels: true }, rowsOf, headings: paymentHeadings() }),
   ];
 }
 
@@ -32,11 +52,11 @@ export function alertsPage(query) {
   return [
     h("div", { class: "title" }, h("h1", {}, "Alerts")),
     filters("alerts", [...WHOSE, ["rule", "Rule", "text"], ...PERIOD], query),
-    panel("Newest first", null, results("alerts", query, {}, (page) => page.items.map(alertRow))),
+    results("v1/alerts", query, { noun: "alert", rowsOf: (page) => page.items.map(alertRow) }),
   ];
 }
 
-function filters(page, fields, query) {
+export function filters(page, fields, query) {
   const trouble = h("p", { class: "bad", role: "alert" });
   const control = (field, kind) =>
     typeof kind === "string"
@@ -47,8 +67,8 @@ function filters(page, fields, query) {
     event.preventDefault();
     const asked = Object.fromEntries([...new FormData(event.target)].map(([field, value]) => [field, value.trim()]));
     try {
-      const [{ account }, { card }] = await Promise.all([storedNames(asked.account), storedNames(asked.card)]);
-      navigate(format.link(page, { ...asked, account, card }));
+      for (const [field, kind] of Object.entries(SPELLED)) asked[field] &&= (await storedNames(asked[field]))[kind];
+      navigate(format.link(page, { ...query, ...asked }));
     } catch (error) {
       trouble.textContent = error.message;
     }
@@ -66,8 +86,9 @@ export function navigate(hash) {
   else location.hash = hash;
 }
 
-function results(kind, query, extra, rowsOf, headings) {
-  const read = (cursor) => list(`v1/${kind}`, { ...query, ...extra, limit: PAGE, cursor });
+/** A panel with the list at `path`, a page at a time. */
+export function results(path, query, { title = "Newest first", noun, extra, rowsOf, headings, empty }) {
+  const read = (cursor) => list(path, { ...query, ...extra, limit: PAGE, cursor });
   const rows = h("ul", { class: "rows" });
   const foot = h("div", { class: "more" });
   const add = (page) => {
@@ -81,18 +102,19 @@ function results(kind, query, extra, rowsOf, headings) {
         foot.replaceChildren(failure(error, more));
       }
     };
-    const end = format.plural(rows.children.length, kind.slice(0, -1));
+    const end = format.plural(rows.children.length, noun);
     foot.replaceChildren(page.next ? h("button", { type: "button", onclick: more }, "Show more") : end);
     return items[0]?.firstChild;
   };
-  return lazy(async () => {
+  return panel(title, exportLink(path, { ...query, ...extra }), lazy(async () => {
     const page = await read();
     add(page);
     if (page.items.length || page.next) return [headings, rows, foot];
-    if (!Object.keys(query).length) return notice(`No ${kind} yet`, "They are listed here as soon as they are recorded.");
-    return notice(`No ${kind} match`, "An account is the one that pays, and needs its whole name. An IBAN may have spaces.",
-      h("a", { href: format.link(kind) }, "Clear the filters"));
-  });
+    if (empty) return notice(...empty);
+    if (!Object.keys(query).length) return notice(`No ${noun}s yet`, "They are listed here as soon as they are recorded.");
+    return notice(`No ${noun}s match`, "An account or a payee needs its whole name. An IBAN may have spaces.",
+      h("a", { href: location.hash.split("?")[0] }, "Clear the filters"));
+  }));
 }
 
 function history(account) {

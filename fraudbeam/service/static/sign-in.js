@@ -8,7 +8,7 @@ document.querySelector("form").addEventListener("submit", async (event) => {
     input.select();
   };
   const key = input.value.trim();
-  const wrong = "That is not this service's API key.";
+  const wrong = "That is not this service's API key, nor a user's key.";
   // A header can't carry other characters, so no key has them.
   if (!/^[ -~]+$/.test(key)) return refuse(wrong);
   try {

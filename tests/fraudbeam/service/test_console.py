@@ -1,44 +1,17 @@
 """The console, in headless Chromium."""
 
 import re
-import shutil
 from urllib.parse import urlencode
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from fraudcore.engine import Engine
 from fraudcore.payments import parse_scored
-from tests.support.service import KEY, Service, payment, unique
+from tests.support.service import KEY, MARKUP, Service, payment, unique
 
-MARKUP = "<img src=x onerror=\"document.title='run'\"></b><script>document.title='run'</script>"
 CARD = "378282246310005"
 LONG_ID = 2**62 + 1
-QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
-
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    assert program, "these tests need Chromium on PATH (apt-get install chromium)"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=[*QUIET.split(), "--disable-sync"])
-
-
-@pytest.fixture
-def page(browser):
-    """Fails the test on a script error, a breach of the page's policy, or a request to another host."""
-    faults = []
-    with browser.new_context(timezone_id="Asia/Tokyo") as context:
-        page = context.new_page()
-        page.set_default_timeout(60_000)
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("console", lambda message: "Content Security Policy" in message.text and faults.append(message.text))
-        page.on("request", lambda sent: sent.url.startswith(("http://127.0.0.1:", "data:")) or faults.append(sent.url))
-        yield page
-    assert faults == []
 
 
 @pytest.fixture(scope="module")

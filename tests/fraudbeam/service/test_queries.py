@@ -84,7 +84,7 @@ def test_traffic(service):
     ("path", "field"),
     [
         *((f"payments?{field}=-1", field) for field in ("from", "to", "limit", "cursor", "status", "flagged")),
-        ("payments?id=1", "account"),
+        ("payments?decision=maybe", "decision"),
         ("payments?account=%00", "account"),
         ("alerts?card=", "card"),
         ("rates/$", "currency"),
@@ -102,7 +102,11 @@ def test_a_wrong_parameter_is_named(service, path, field):
 @pytest.mark.parametrize(
     ("path", "advice"),
     [
-        ("payments", "use any of account, card, cursor, flagged, from, id, labels, limit, status, to"),
+        (
+            "payments",
+            "use any of account, bom, card, cursor, decision, destination, field, flagged, format, from, id, labels,"
+            " limit, status, to",
+        ),
         ("accounts/alice", "this route takes none"),
     ],
 )
