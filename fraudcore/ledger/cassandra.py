@@ -32,6 +32,8 @@ from fraudcore.payments import Payment, payment_key
 from fraudcore.records import Fields
 from fraudcore.times import now
 
+_SPARE_SECONDS = 30 * 86_400
+
 
 class CassandraLedger:
     """Safe to share between threads."""
@@ -40,7 +42,7 @@ class CassandraLedger:
         require_format(cassandra, "ledger", 2)
         ttl = settings.retention // 1000
         self.audit, self.erased = CassandraAudit(cassandra), CassandraErased(cassandra)
-        self._cassandra = cassandra
+        self._cassandra, self._ttl = cassandra, ttl
         self._lists, self._counts = Lists(cassandra, ttl), Counts(cassandra, ttl)
         self._payments = Payments(cassandra, self._lists, self._counts, ttl, settings.index)
         self._alerts = Alerts(cassandra, self._lists, ttl)
@@ -68,7 +70,7 @@ class CassandraLedger:
                 stamp = max(label.time * 1000 + label.fraud, (written or 0) + 1)
                 writes.add(self._put_label, key, (key, body.decode(), stamp), len(body))
                 early += [label] if paid is None else []
-        self._list_labels(early)
+        self._lists.send(_early_entries(early), Writes(self._cassandra))
         writes.send()
 
     def payments(self, query: PaymentQuery) -> Page:
@@ -106,13 +108,19 @@ class CassandraLedger:
         return self._payments.indexed()
 
     def index(self) -> Iterator[int]:
-        select = "SELECT key, time, kind, body, label FROM {ks}.LedgerPayments"
+        select = "SELECT key, time, kind, body, label, ttl(body) FROM {ks}.LedgerPayments"
         following = self._cassandra.prepare(f"{select} WHERE token(key) > token(?) LIMIT {ROWS_PER_SCAN}")
         rows = self._cassandra.execute(self._cassandra.prepare(f"{select} LIMIT {ROWS_PER_SCAN}"))
+        lists, ttl = self._lists, self._ttl
         while rows:
-            records = [(key, time, kind, orjson.loads(body)) for key, time, kind, body, _ in rows if body]
-            self._payments.enlist(records, Writes(self._cassandra))
-            self._list_labels([_label(label) for *_, body, label in rows if label and not body])
+            # An entry must outlast its row, whatever retention that was written with.
+            left = [seconds for *_, body, _, seconds in rows if body]
+            if ttl and left and (None in left or max(left) > ttl):
+                ttl = 0 if None in left else max(left) + _SPARE_SECONDS
+                lists = Lists(self._cassandra, ttl)
+            records = [(key, time, kind, orjson.loads(body)) for key, time, kind, body, _, _ in rows if body]
+            early = [_label(label) for *_, body, label, _ in rows if label and not body]
+            lists.send(self._payments.entries(records) | _early_entries(early), Writes(self._cassandra))
             yield len(records)
             rows = self._cassandra.execute(following, [rows[-1][0]])
 
@@ -124,20 +132,21 @@ class CassandraLedger:
         names = [list_name(kind, "srcAccount", account) for kind in (*KINDS, "label")]
         delete_listed(self._cassandra, self._lists, names, "DELETE FROM {ks}.LedgerPayments WHERE key = ?")
 
-    def _list_labels(self, labels: Iterable[Label]) -> None:
-        """Those that came before their payment, which an erasure could not find otherwise."""
-        entries = defaultdict(list)
-        for label in labels:
-            place = position(label.time, bytes.fromhex(digest(label.key)))
-            entries[list_name("label", "srcAccount", label.src)].append(place)
-        self._lists.send(entries, Writes(self._cassandra))
-
     def _blank(self, keys: Iterator[str], account: str) -> None:
         name = orjson.dumps(account).decode()
         while part := set(islice(keys, ROWS_PER_SCAN)):
             rows = read_keys(self._cassandra, "kind, body, ttl(body)", "LedgerPayments", part).items()
             naming = [(key, kind, orjson.loads(body), left) for key, (kind, body, left) in rows if name in (body or "")]
             self._payments.change([row for row in naming if self.erased.blank(carried_by(row[2]))])
+
+
+def _early_entries(labels: Iterable[Label]) -> dict[str, list[bytes]]:
+    """For labels that came before their payment, which an erasure could not find otherwise."""
+    entries = defaultdict(list)
+    for label in labels:
+        place = position(label.time, bytes.fromhex(digest(label.key)))
+        entries[list_name("label", "srcAccount", label.src)].append(place)
+    return entries
 
 
 def _rank(label: Label) -> tuple[int, bool]:

@@ -2,7 +2,7 @@
 
 import threading
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import orjson
 
@@ -65,7 +65,7 @@ class Payments:
             if rejected:
                 moved = [(digest(key), rows[key][1], rows[key][2] | _REJECTED, x) for key, x in rejected.items()]
                 # The lists first, since a retry skips a payment whose row says rejected.
-                self.enlist(moved, Writes(self._cassandra))
+                self._lists.send(self.entries(moved), Writes(self._cassandra))
                 self.change([(digest(k), rows[k][2] | _REJECTED, x, rows[k][5]) for k, x in rejected.items()])
 
     def change(self, records: Sequence[tuple[str, int, Fields, int | None]]) -> None:
@@ -123,12 +123,14 @@ class Payments:
             kind = _REJECTED * (not payment.accepted) + _FLAGGED * payment.flagged + _DECLINED * declined(payment)
             writes.add(self._put, key, (key, payment.time, kind, *stamp, body.decode()), len(body) + 32)
             listed.append((key, payment.time, kind, payment.fields))
-        self.enlist(listed, writes, {digest(own): p.key for own, p, _ in payments if own != p.key})
+        entries = self.entries(listed)
+        for own, payment, _ in payments:
+            if own != payment.key:
+                entries[list_name("conflict", payment.key)].append(position(payment.time, bytes.fromhex(digest(own))))
+        self._lists.send(entries, writes)
 
-    def enlist(
-        self, records: Sequence[tuple[str, int, int, Fields]], writes: Writes, conflicts: Mapping[str, str] = {}
-    ) -> None:
-        """Put rows on their lists, given each one's key, time, kind and record."""
+    def entries(self, records: Sequence[tuple[str, int, int, Fields]]) -> defaultdict[str, list[bytes]]:
+        """The positions of some rows on each list, given each row's key, time, kind and record."""
         entries, indexed = defaultdict(list), self.indexed() if records else []
         for key, time, kind, fields in records:
             place = position(time, bytes.fromhex(key))
@@ -139,6 +141,4 @@ class Payments:
                     entries[list_name(kind, name, value)].append(place)
             for name, value in indexed_values(fields, indexed) if indexed else ():
                 entries[list_name(kind, f"{name}:", value)].append(place)
-            if key in conflicts:
-                entries[list_name("conflict", conflicts[key])].append(place)
-        self._lists.send(entries, writes)
+        return entries

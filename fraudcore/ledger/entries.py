@@ -36,7 +36,8 @@ def sort_out(
 def own_key(payment: Payment) -> str:
     """Tells apart the payments that share an id. It is no `payment_key`, since those start with a digit."""
     amount = float(payment.fields["amount"]) + 0.0
-    return f"!{digest(repr((amount, payment.dst, payment.card)))}{payment.key}"
+    foreign = payment.fields.get("currency") if payment.amount != amount else None
+    return f"!{digest(repr((amount, foreign, payment.dst, payment.card)))}{payment.key}"
 
 
 def key_of(fields: Fields) -> str:
@@ -55,7 +56,8 @@ def declined(payment: Payment) -> bool:
 def _differs(payment: Payment, first: Fields) -> bool:
     if first is payment.fields:
         return False
-    card = first.get("cardHash")
-    # A card that only one of them names makes no other payment, unless the scorer says so.
-    other_card = card != payment.card and (payment.conflict or bool(card and payment.card))
-    return other_card or first["amount"] != payment.fields["amount"] or (first.get("dstAccount") or "") != payment.dst
+    if first["amount"] != payment.fields["amount"] or (first.get("dstAccount") or "") != payment.dst:
+        return True
+    # What only one of them names makes no other payment, unless the scorer says so.
+    pairs = [(first.get(name), payment.fields.get(name)) for name in ("cardHash", "currency")]
+    return any(one != other and (payment.conflict or (one and other)) for one, other in pairs)

@@ -111,9 +111,9 @@ class Lists:
                 continue
             name, prefix = node
             requests = [(self._range, (_partition(node), low, place))]
-            # The link to the node that holds `high` itself sorts above the range.
+            # The link to the node that holds `high` itself sorts above the range. None holds the end of time.
             straddling = []
-            if place == high and len(prefix) + 1 < len(high):
+            if place == high != position(END_OF_TIME) and len(prefix) + 1 < len(high):
                 straddling.append((self._one, (_partition(node), _link(high[: len(prefix) + 1]))))
             rows, *links = self._cassandra.execute_all([*requests, *straddling])
             if any(links):

@@ -6,11 +6,13 @@ import random
 from collections import Counter
 from contextlib import suppress
 
+import orjson
 import pytest
 
 from fraudcore.databases.writes import Writes
 from fraudcore.errors import Unavailable
 from fraudcore.labels import Label
+from fraudcore.ledger import cassandra as ledger_cassandra
 from fraudcore.ledger import cassandra_pages, listings
 from fraudcore.ledger.cassandra import CassandraLedger
 from fraudcore.ledger.keys import digest
@@ -80,10 +82,10 @@ def test_a_hot_account_spills_into_bounded_partitions_and_reads_back_in_order(em
 
 def test_a_list_splits_though_its_entries_expire_as_fast_as_they_come(empty_session, monkeypatch):
     monkeypatch.setattr(listings, "CAPACITY", 1000)
-    root, taken = digest("hot"), 0
+    root, taken, writers = digest("hot"), 0, [listings.Lists(empty_session, 3600) for _ in range(3)]
     for turn in range(30):
         places = [position(START + turn, bytes.fromhex(digest(f"{turn} {n}"))) for n in range(200)]
-        listings.Lists(empty_session, 3600).send({"hot": places}, Writes(empty_session))
+        writers[turn // 10].send({"hot": places}, Writes(empty_session))
         rows = empty_session.execute(f"SELECT position FROM test_ledger.LedgerLists WHERE node = '{root}'")
         taken += len({row for (row,) in rows} & set(places))
         empty_session.execute(f"DELETE FROM test_ledger.LedgerLists WHERE node = '{root}'")  # as if all had expired
@@ -104,6 +106,22 @@ def test_an_outcome_outlives_a_failure_at_any_request(empty_session):
         assert counted(ledger) == (step, 0)
         if watched.requests < step:
             break
+
+
+def test_rows_of_the_first_format_are_indexed_in_steps(empty_session, monkeypatch):
+    monkeypatch.setattr(ledger_cassandra, "ROWS_PER_SCAN", 2)
+    put = empty_session.prepare("INSERT INTO {ks}.LedgerPayments (key, time, kind, body, label) VALUES (?, ?, ?, ?, ?)")
+    for payment in [scored(n, n, flagged=n == 1) for n in range(5)]:
+        row = payment.time, 2 * payment.flagged, orjson.dumps(payment.fields).decode(), None
+        empty_session.execute(put, (digest(payment.key), *row))
+    early = Label("bob", "1", True, START)
+    empty_session.execute(put, (digest(early.key), None, None, None, orjson.dumps(early.to_fields()).decode()))
+    ledger = CassandraLedger(empty_session, LedgerSettings())
+    assert (sum(ledger.index()), ledger.labels([early.key])) == (5, {early.key: early})
+    assert ids(ledger.payments, PaymentQuery(destination="shop")) == [4, 3, 2, 1, 0]
+    assert ids(ledger.payments, PaymentQuery(id="1", decision="review")) == [1]
+    ledger.erase("bob")
+    assert ledger.labels([early.key]) == {}
 
 
 def test_requests_are_few_for_writes_and_for_old_payments(empty_session):

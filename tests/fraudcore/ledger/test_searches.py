@@ -88,6 +88,7 @@ def test_another_payment_under_a_used_id_is_kept_beside_the_first(ledger):
         scored("k2", 2, amount=20, dstAccount=None, cardHash="c"),
         scored("k2", 3, amount=20, cardHash="d"),
         scored("k2", 4, amount=20, reasons=[{"code": "id-conflict"}]),
+        scored("k2", 5, amount=20, cardHash="c", currency="GBP", amountBase=24, reasons=[{"code": "id-conflict"}]),
     ]
     ledger.record([first, others[0], scored("k2", 9, amount=20.0, cardHash="c")])
     ledger.record([*others, first, scored("k2", 9, amount="2400", cardHash="c")])
@@ -95,8 +96,8 @@ def test_another_payment_under_a_used_id_is_kept_beside_the_first(ledger):
     for query in (PaymentQuery(limit=2), PaymentQuery(id="k2"), PaymentQuery(id="k2", account="alice", limit=2)):
         assert everything(ledger.payments, query) == [payment.fields for payment in reversed([first, *others])]
     assert ledger.payments(PaymentQuery(flagged=True)).items == [others[0].fields]
-    assert (ledger.payment("alice", "k2").payment, counted(ledger)) == (first.fields, (5, 1))
-    assert [item.label for batch in ledger.scan() for item in batch] == [label] * 5
+    assert (ledger.payment("alice", "k2").payment, counted(ledger)) == (first.fields, (6, 1))
+    assert [item.label for batch in ledger.scan() for item in batch] == [label] * 6
 
 
 def test_an_outcome_holds_in_any_order_and_is_counted_once(ledger):
