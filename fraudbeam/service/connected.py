@@ -57,7 +57,7 @@ class Connected:
         self._connecting = threading.Lock()
         with ExitStack() as held:
             self._model_redis = None
-            if self.settings.model.file:
+            if self.settings.model.path:
                 self._model_redis = held.enter_context(closing(RedisClient(servers.redis.url or "")))
             self._rates = BackgroundRates(servers.kafka, self._topics.rates, self.settings.currency.base)
             held.callback(self._rates.stop)
