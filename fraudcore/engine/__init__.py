@@ -93,16 +93,20 @@ class Engine:
     def converter(self) -> Converter:
         return self.intake.converter
 
+    def process(self, records: Records) -> Parsed[Payment]:
+        """The whole way of a payment. The jobs, a replay and the service call its halves apart, to overlap them."""
+        parsed = self.intake([records])  # read, map, remove secrets, check, convert: `PaymentIntake._take`
+        self._scorer.score(parsed.ok)  # score, rules and lists, model, decide: `Scorer._score_run`
+        self._write(parsed.ok)
+        return parsed
+
     def parse(self, records: Records) -> Parsed[Payment]:
         return self.intake([records])
 
     def score(self, payments: Sequence[Payment]) -> None:
         """Adds the results to each payment's `fields`."""
         self._scorer.score(payments)
-        if self.database and self.ledger:
-            self.ledger.record(payments)
-        if self.database and self.cases:
-            self.cases.join(payments, now())
+        self._write(payments)
 
     def label(self, labels: Sequence[Label]) -> None:
         """For an embedded engine. With real servers, labels go to their topic."""
@@ -121,6 +125,12 @@ class Engine:
     def close(self) -> None:
         """Without a commit."""
         self._held.close()
+
+    def _write(self, payments: Sequence[Payment]) -> None:
+        """With real servers, the caller writes to the topics."""
+        if self.database and self.ledger and self.cases:
+            self.ledger.record(payments)
+            self.cases.join(payments, now())
 
     def __enter__(self) -> Self:
         return self
