@@ -25,10 +25,27 @@ _CODES = ("account", "account-country", "account-pair", "card")
 _KINDS = {code: kind for kind, code in enumerate(_CODES)}
 _USED, _AS_BEFORE = 4, 8
 _WINDOW_BITS = -12
-# Part of the format: with any other, stored verdicts can't be read.
+# Part of the format: with any other, stored verdicts can't be read. Text that is not here only costs bytes.
 _PHRASES = (
-    b"the account's usual amount, as a multiple of the account's payments in the last day 3 days 14 days"
-    b" known frauds at the destination in 30 days since the previous payment's share of the hour z-score"
+    b"""destination-fraud-share","text":"those frauds' share of the destination's payments","value":"""
+    b"""destination-frauds","text":"known frauds of ordinary amounts at the destination in 30 days","value":"""
+    b"""account-frauds","text":"the account's known frauds in 30 days","value":"""
+    b"""account-days","text":"the account's age in days, as far as the last 30 show it","value":"""
+    b"""previous-hours","text":"hours since the account's previous payment","value":"""
+    b"""spend-1d","text":"the account's spending in the last day","value":"""
+    b"""largest-1d","text":"the account's largest payment in the last day","value":"""
+    b"""ratio-3d","text":"the account's mean amount in the last 3 days, as a multiple of its usual","value":"""
+    b"""top-score-14d","text":"the account's highest score in the last 14 days","value":"""
+    b"""usual-amount","text":"the account's usual amount","value":"""
+    b"""score","text":"the z-score, from 0 to 1","value":"""
+    b"""amount-ratio","text":"the amount, as a multiple of the account's usual","value":"""
+    b"""destination-run-days","text":"days since the destination's present run of frauds began","value":"""
+    b"""destination-fraud-days","text":"days since the destination's last known fraud (-1 if none)","value":"""
+    b"""cents","text":"the amount's part after the point","value":"""
+    b"""hour","text":"the hour of the day, in UTC","value":"""
+    b"""destination-yesterday","text":"the destination's payments yesterday","value":"""
+    b"""previous-amount","text":"the account's previous amount","value":"""
+    b"""destination-run","text":"known frauds in a row at the destination","value":"""
     b'{"code":"model-feature","feature":"destination-fraud","text":"the account\'s ","value":0.0,"contribution":-0.0'
     b'{"code":"bad-iban-checksum","field":"dstAccount"},{"code":"refund"},{"code":"new-country","country":"'
     b'["review",["score"],[{"code":"thin-history","count":0,"needed":10},{"code":"new-destination"}],null,null,[]]'

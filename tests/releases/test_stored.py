@@ -79,7 +79,8 @@ def test_a_database_and_a_model_file(release, today, model, tmp_path):
 def test_a_backtests_json(release, today, model, tmp_path):
     command = "backtest", save(tmp_path / "in.jsonl", labelled_payments()), "--model", model, "--from", "2026-02-01"
     old, new = (orjson.loads(version.fraudbeam(*command, "--json")) for version in (release, today))
-    assert_same(old | {"warnings": new["warnings"]}, new)
+    # The file names no currency, and the first release called it EUR all the same.
+    assert_same(old | {"warnings": new["warnings"], "currency": None}, new)
 
 
 def test_a_spool(release, today, tmp_path):
