@@ -7,6 +7,7 @@ from fraudcore.databases.cassandra import Cassandra
 from fraudcore.history.cassandra import CassandraHistory
 from fraudcore.history.learning import Folded, fold
 from fraudcore.labels import Label
+from fraudcore.ledger.erased_cassandra import CassandraErased
 from fraudcore.model import ModelSettings, open_predictor
 from fraudcore.payments import Payment
 from fraudcore.settings import Servers
@@ -21,12 +22,15 @@ class HistoryUpdater:
                 held.callback(self._predictor.close)
             cassandra = held.enter_context(closing(Cassandra(servers.cassandra)))
             self._history = CassandraHistory(cassandra, servers.history)
+            self._history.open_journal()
+            self._erased = CassandraErased(cassandra)
             self.close = held.pop_all().close
 
     def update(self, batch: Sequence[Payment | Label]) -> Folded:
         """Harmless to repeat."""
-        folded = fold(self._history, [item for item in batch if isinstance(item, Payment)], self._threshold)
-        labels = [item for item in batch if isinstance(item, Label)]
+        payments = self._erased.payments([item for item in batch if isinstance(item, Payment)])
+        folded = fold(self._history, payments, self._threshold)
+        labels = self._erased.labels([item for item in batch if isinstance(item, Label)])
         if not labels:
             return folded
         if self._predictor:
