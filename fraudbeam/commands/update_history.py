@@ -3,6 +3,7 @@
 import argparse
 
 from fraudcore import flags
+from pipelines.lean import import_beam_for
 from pipelines.settings import UpdateHistoryJob
 
 
@@ -12,6 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     settings = flags.load(UpdateHistoryJob, args)
+    import_beam_for(settings.run, args.beam_flags)
     from pipelines.update_history import JOB
 
     return JOB.run(settings, args.beam_flags)

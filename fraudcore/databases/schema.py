@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _REPLICATION = re.compile(r"(?<=replication = )\{.*?\}")
 _KEYSPACES = re.compile(r"\bfraudpoc(_journal)?\b")
+_CREATE_KEYSPACE = re.compile(r"CREATE KEYSPACE IF NOT EXISTS (\w+)")
 _ADD_COLUMN = re.compile(r"ALTER TABLE (\w+)\.(\w+) ADD IF NOT EXISTS (\w+)")
 _LONGEST_NAME = 48
 _FORMAT = re.compile(r"VALUES \('format\.(\w+)', '(\d+)'\)")
@@ -84,12 +85,13 @@ def apply_schema(where: CassandraSettings, settings: SchemaSettings) -> None:
 
 def _for_this_cluster(cassandra: "Cassandra", statement: str) -> str | None:
     keyspace = cassandra.settings.keyspace
-    if f"CREATE KEYSPACE IF NOT EXISTS {journal_keyspace(keyspace)}" in statement:
-        # A role that may not create keyspaces is refused even where this one exists.
-        if replication_of(cassandra, journal_keyspace(keyspace)):
+    if created := _CREATE_KEYSPACE.search(statement):
+        # Some services, and a role that may not create keyspaces, refuse the statement even where the keyspace exists.
+        if replication_of(cassandra, created[1]):
             return None
-        copies = _replication("1") if cassandra.alone else str(replication_of(cassandra, keyspace))
-        return _REPLICATION.sub(copies, statement)
+        if created[1] != keyspace:
+            copies = _replication("1") if cassandra.alone else str(replication_of(cassandra, keyspace))
+            return _REPLICATION.sub(copies, statement)
     if added := _ADD_COLUMN.search(statement):  # only Cassandra 4.1 and later know that condition
         columns = "SELECT column_name FROM system_schema.columns WHERE keyspace_name = ? AND table_name = ?"
         present = (added[3].lower(),) in cassandra.execute(cassandra.prepare(columns), [added[1], added[2].lower()])

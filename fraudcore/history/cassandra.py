@@ -7,6 +7,7 @@ from functools import cached_property
 
 from fraudcore.databases.cassandra import Cassandra
 from fraudcore.databases.schema import journal_keyspace, replication_of, require_format, stored_format
+from fraudcore.errors import FraudbeamError, Unavailable
 from fraudcore.history.cache import HistoryCache
 from fraudcore.history.changes import LEARNED, WITHHELD, Changes, Erasure
 from fraudcore.history.entries import Entries
@@ -119,9 +120,22 @@ class CassandraHistory:
     def _journal(self) -> Journal:
         cassandra = self._cassandra
         require_format(cassandra, "history", _FORMAT)
+        _require_old_timestamps(cassandra)
         _warn_of_one_copy(cassandra)
         entries = Entries(cassandra, self._tables, self._settings)
         return Journal(cassandra, Heads(cassandra), entries, self._settings.lanes)
+
+
+def _require_old_timestamps(cassandra: Cassandra) -> None:
+    """A label is written under its own time, however long ago. A server that refuses that would stop the job later."""
+    try:
+        cassandra.execute(cassandra.prepare(_LABEL), [1, 1, None, "no payment"])
+    except FraudbeamError as error:
+        if isinstance(error, Unavailable) or "timestamp" not in str(error).lower():
+            raise
+        raise FraudbeamError(
+            f"{error}; history needs to write under any past timestamp, which Amazon Keyspaces does not allow"
+        ) from None
 
 
 def _warn_of_one_copy(cassandra: Cassandra) -> None:

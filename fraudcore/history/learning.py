@@ -15,18 +15,19 @@ class Folded(NamedTuple):
     withheld: int
 
 
-def _usual(payment: Payment, threshold: float) -> bool:
+def usual(payment: Payment, threshold: float) -> bool:
+    """Whether a payment that was spent joins history without a label."""
     return payment.score <= threshold and payment.decision != "decline"
 
 
 def fold(history: HistoryStore, payments: Sequence[Payment], threshold: float) -> Folded:
     """Learn the usual payments; withhold the risky and the declined. Refunds and rejected payments are left out."""
     spent = [payment for payment in payments if payment.spent]
-    usual = [payment for payment in spent if _usual(payment, threshold)]
-    risky = [payment for payment in spent if not _usual(payment, threshold)]
-    learned = history.learn(usual)
+    normal = [payment for payment in spent if usual(payment, threshold)]
+    risky = [payment for payment in spent if not usual(payment, threshold)]
+    learned = history.learn(normal)
     cleared = history.withhold(risky) if risky else 0
-    return Folded(learned + cleared, len(usual) - learned, len(risky) - cleared)
+    return Folded(learned + cleared, len(normal) - learned, len(risky) - cleared)
 
 
 class LearnAsYouGo:
@@ -49,7 +50,7 @@ class LearnAsYouGo:
     def after(self, payment: Payment) -> None:
         if not payment.spent:
             return
-        if _usual(payment, self._threshold):
+        if usual(payment, self._threshold):
             self._history.add(payment)
             return
         self._history.withhold([payment])
