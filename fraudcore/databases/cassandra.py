@@ -73,16 +73,26 @@ class Cassandra:
             )
             try:
                 self._session = self._cluster.connect()
-                self.alone = self.node_count == 1 and self._is_alone()
+                self._gossiping = self._nodes_in_gossip() if self.node_count == 1 else None
             except BaseException:
                 self.close()  # after some failures the driver keeps its threads, and reconnects for ever
                 raise
-        if self.alone and not settings.consistency:
-            profile.retry_policy = LoneNodePolicy(profile, lambda: self.node_count)
+        self._lone_node = LoneNodePolicy(profile, lambda: self.alone)
+        if not settings.consistency:
+            profile.retry_policy = self._lone_node
 
     @property
     def node_count(self) -> int:
         return len(self._cluster.metadata.all_hosts())
+
+    @property
+    def alone(self) -> bool:
+        """Whether the cluster is a single node, and not many behind a proxy that shows them as one."""
+        if self.node_count > 1 or self._gossiping is not None:
+            return self.node_count == self._gossiping == 1
+        # Where the node won't say, go by the copies: a cluster that is worth a proxy keeps more than two.
+        keyspace = self._cluster.metadata.keyspaces.get(self.settings.keyspace)
+        return keyspace is not None and getattr(keyspace.replication_strategy, "replication_factor", 0) in (1, 2)
 
     def prepare(self, cql: str, *, serial: bool = False) -> Any:
         """Prepared once. `{ks}` stands for the keyspace, and `{journal}` for the one with lightweight transactions.
@@ -106,11 +116,7 @@ class Cassandra:
         """Each request's rows. The requests run at the same time, in any order."""
         results: list[list[Row]] = []
         running: deque[Any] = deque()
-        if self.alone and self.node_count > 1:
-            self.alone = False
-            self._profile.consistency_level = ConsistencyLevel.name_to_value[
-                self.settings.consistency or "LOCAL_QUORUM"
-            ]
+        self._lone_node.check()
         with self._translated():
             for statement, values in requests:
                 if len(running) == in_flight:
@@ -153,14 +159,12 @@ class Cassandra:
     def close(self) -> None:
         self._cluster.shutdown()
 
-    def _is_alone(self) -> bool:
-        """A proxy shows a whole cluster as one node, but passes this table on from a real one."""
+    def _nodes_in_gossip(self) -> int | None:
+        """A proxy makes up `system.peers`, but passes this table on from a real node."""
         try:
-            return len(list(self._session.execute("SELECT address FROM system_views.gossip_info"))) == 1
+            return len(list(self._session.execute("SELECT address FROM system_views.gossip_info")))
         except (cassandra.RequestValidationException, protocol.RequestValidationException):
-            # Before Cassandra 4.1, or without the permission. No cluster that is worth a proxy keeps two copies.
-            keyspace = self._cluster.metadata.keyspaces.get(self.settings.keyspace)
-            return keyspace is not None and getattr(keyspace.replication_strategy, "replication_factor", 0) in (1, 2)
+            return None  # before Cassandra 4.1, or without the permission
 
     @contextmanager
     def _translated(self) -> Iterator[None]:

@@ -19,15 +19,20 @@ class LoneNodePolicy(RetryPolicy):  # type: ignore[misc]
     The level is lowered only once the node itself has said so: a service that looks like one node keeps its quorum.
     """
 
-    def __init__(self, profile: Any, node_count: Callable[[], int]) -> None:
+    def __init__(self, profile: Any, alone: Callable[[], bool]) -> None:
         self._profile = profile
-        self._node_count = node_count
+        self._alone = alone
+        self._lowered = False
 
     def on_unavailable(
         self, query: Any, consistency: int, required_replicas: int, alive_replicas: int, retry_num: int
     ) -> Any:
-        quorum = consistency in (ConsistencyLevel.LOCAL_QUORUM, ConsistencyLevel.QUORUM)
-        if not (quorum and alive_replicas == 1 and retry_num == 0 and self._node_count() == 1):
-            return self.RETHROW, None
-        self._profile.consistency_level = ConsistencyLevel.LOCAL_ONE
-        return self.RETRY, ConsistencyLevel.LOCAL_ONE
+        if consistency == ConsistencyLevel.LOCAL_QUORUM and alive_replicas == 1 and not retry_num and self._alone():
+            self._profile.consistency_level, self._lowered = ConsistencyLevel.LOCAL_ONE, True
+            return self.RETRY, ConsistencyLevel.LOCAL_ONE
+        return super().on_unavailable(query, consistency, required_replicas, alive_replicas, retry_num)
+
+    def check(self) -> None:
+        """Ask for a quorum again once the node has company."""
+        if self._lowered and not self._alone():
+            self._profile.consistency_level, self._lowered = ConsistencyLevel.LOCAL_QUORUM, False

@@ -1,27 +1,39 @@
 """History on three real Cassandra nodes, where requests are grouped by replica and a quorum is less than all."""
 
+import os
 import random
 import shutil
+import signal
+import threading
 import time
 import uuid
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from unittest import mock
 
 import pytest
+from cassandra import ConsistencyLevel
 
-from fraudbeam.stack import CassandraServer
+from fraudbeam.stack import CassandraServer, KafkaServer
 from fraudbeam.stack.ports import HOST, free_port
 from fraudbeam.stack.server import start_together
 from fraudcore.databases.cassandra import Cassandra
-from fraudcore.databases.schema import SchemaSettings, apply_schema
+from fraudcore.databases.schema import SchemaSettings, apply_schema, journal_keyspace, replication_of
 from fraudcore.history.cassandra import CassandraHistory
+from fraudcore.history.tables import HistoryTables
+from fraudcore.kafka.admin import create_topics
 from fraudcore.network.retry import until_available
-from fraudcore.settings import HistorySettings
+from fraudcore.settings import HistorySettings, RedisSettings, Servers, Topics
 from tests.support.history import as_scored, rows_of, some_payments
+from tests.support.jobs import Deployment
 from tests.support.totals import assert_same_tables, expected_tables
+from tests.support.traffic import LONG, SEED, Traffic
 
-pytestmark = pytest.mark.servers
+pytestmark = [pytest.mark.servers, pytest.mark.timeout(4 * 3600 if LONG else 900)]
+
+FAULTS = int(os.environ.get("FAULTS", 200 if LONG else 3))
 
 
 @pytest.fixture(scope="module")
@@ -65,6 +77,100 @@ def test_keys_are_grouped_by_their_first_replica(keyspace):
         groups = session.by_replica(keys)
     assert len(groups) == 3
     assert sorted(key for group in groups for key in group) == sorted(keys)
+
+
+def test_a_read_of_many_keys_goes_to_their_first_replica(keyspace):
+    keys = [f"account {number}" for number in range(300)]
+    with closing(Cassandra(keyspace)) as session:
+        tables = HistoryTables(session, 100)
+        pairs = "SELECT * FROM {ks}.AccountToAccountTransactions WHERE srcAccount IN ? AND dstAccount IN ?"
+        requests = [
+            *session.select_in("SELECT * FROM {ks}.AccountStats WHERE account IN ?", keys, 20),
+            *tables.pair_reads(pairs, zip(keys, keys, strict=True)),
+        ]
+        for statement, _ in requests:
+            answer = session._session.execute(statement).response_future
+            replicas = session._cluster.metadata.get_replicas
+            firsts = {replicas(keyspace.keyspace, key.encode())[0] for key in statement.raw_values[0]}
+            assert firsts == {answer.coordinator_host}
+
+
+def test_the_journal_has_the_keyspaces_copies_and_a_quorum_is_asked(keyspace):
+    with closing(Cassandra(keyspace)) as session:
+        assert replication_of(session, journal_keyspace(keyspace.keyspace))["replication_factor"] == "3"
+    # As behind a proxy, which shows a cluster as one node.
+    with mock.patch.object(Cassandra, "node_count", 1), closing(Cassandra(keyspace)) as session:
+        answer = session._session.execute(session.prepare("SELECT * FROM {ks}.Meta")).response_future
+        assert (session.alone, answer.message.consistency_level) == (False, ConsistencyLevel.LOCAL_QUORUM)
+
+
+@pytest.fixture
+def clusters(nodes, keyspace, redis_url, tmp_path):
+    """Five partitions, so that the two writers share every lane."""
+    brokers = KafkaServer.cluster(tmp_path / "kafka", 3)
+    with ExitStack() as held:
+        held.callback(shutil.rmtree, tmp_path / "kafka")
+        for broker in brokers:
+            held.callback(broker.kill)
+        start_together(brokers)
+        create_topics(brokers[0].settings, Topics(), 5, 3)
+        servers = Servers(brokers[0].settings, Topics(), keyspace, RedisSettings(redis_url))
+        yield held.enter_context(Deployment(servers, tmp_path)), brokers
+
+
+def test_nodes_brokers_and_writers_are_killed_and_frozen_while_labels_are_corrected(nodes, clusters):
+    """One of each kind can be down at the same time. The short form kills no server, since a start is slow."""
+    deployment, brokers = clusters
+    faults, ended = Counter(), threading.Event()
+
+    def start(job):
+        return deployment.start(job, "--cassandra-timeout", "4s")
+
+    def freeze(pid, rng):
+        os.kill(pid, signal.SIGSTOP)
+        try:
+            time.sleep(rng.uniform(0.5, 7 if LONG else 2))
+        finally:
+            os.kill(pid, signal.SIGCONT)
+        return "frozen"
+
+    def hit_server(servers, rng):
+        server = rng.choice(servers)
+        if not LONG or rng.random() < 0.75:
+            return freeze(server.processes[server.name].pid, rng)
+        server.kill()
+        server.start()
+        return "killed"
+
+    def hit_writer(writers, rng):
+        index = rng.randrange(len(writers))
+        deployment.wait(lambda: "reading " in writers[index].log.read_text(), "the job to get its partitions", 600)
+        if LONG and rng.random() < 0.75:
+            return freeze(writers[index].pid, rng)
+        deployment.stop(writers[index], signal.SIGKILL)
+        writers[index] = start("update-history")
+        return "killed"
+
+    def harass(kind, hit, victims):
+        rng = random.Random(f"{SEED} {kind}")
+        try:
+            while not ended.is_set():
+                faults[f"{kind} {hit(victims, rng)}"] += 1
+                if faults.total() >= FAULTS:
+                    ended.set()
+                traffic.progress(hold=False, seconds=600)
+                print(dict(faults), flush=True)
+        finally:
+            ended.set()
+
+    with Traffic(deployment, wave=40, pause=0.4, reviewed=True) as traffic:
+        start("score")
+        writers = [start("update-history") for _ in range(2)]
+        traffic.progress(seconds=600)
+        kinds = [("node", hit_server, nodes), ("broker", hit_server, brokers), ("writer", hit_writer, writers)]
+        with ThreadPoolExecutor(len(kinds)) as pool:
+            list(pool.map(harass, *zip(*kinds, strict=True)))
+    traffic.check()
 
 
 def test_racing_writers_count_once_while_a_node_dies_and_returns(nodes, keyspace):

@@ -28,7 +28,7 @@ def reading(deployment, process):
 
 
 def test_either_job_is_killed_at_random_moments(deployment):
-    with Traffic(deployment) as traffic:
+    with Traffic(deployment, reviewed=True) as traffic:
         jobs = {job: start(deployment, job, traffic) for job in JOBS}
         traffic.progress()
         for kill in range(20 if LONG else 4):
@@ -41,7 +41,7 @@ def test_either_job_is_killed_at_random_moments(deployment):
 
 
 def test_each_server_goes_down(deployment, kafka_server, cassandra_server, redis_server):
-    with Traffic(deployment) as traffic:
+    with Traffic(deployment, reviewed=True) as traffic:
         jobs = [start(deployment, job, traffic) for job in JOBS]
         traffic.progress()
         for _ in range(3 if LONG else 1):
@@ -64,7 +64,7 @@ def test_each_server_goes_down(deployment, kafka_server, cassandra_server, redis
 
 
 def test_a_paused_history_job_is_replaced_and_wakes(deployment):
-    with Traffic(deployment) as traffic:
+    with Traffic(deployment, reviewed=True) as traffic:
         start(deployment, "score", traffic)
         paused = start(deployment, "update-history", traffic)
         for _ in range(5 if LONG else 1):

@@ -121,8 +121,8 @@ def start_old_writers(replicas, released, payments, **options):
         with suppress(OverflowError):  # how the upgrade stops it
             deliver(lambda: store, calls, **options)
 
-    for first in range(3):
-        replicas.start(partial(work, learning(replicas.rng, payments)[first::3]), death_rate=0.002)
+    for first in range(2):
+        replicas.start(partial(work, learning(replicas.rng, payments)[first::2]), death_rate=0.002)
 
 
 def test_the_model_finds_the_wrong_totals_of_the_old_journal(released):
@@ -136,7 +136,7 @@ def test_the_model_finds_the_wrong_totals_of_the_old_journal(released):
             return "crash"
         return "exact" if is_exact(replicas, payments, payments) else "wrong"
 
-    tried = range(2500) if LONG else itertools.count()
+    tried = range(10_000) if LONG else itertools.count(1911)  # about one seed in 2,000 shows it
     wrong = (seed for seed in tried if outcome(seed) == "wrong")
     found = list(wrong) if LONG else [next(wrong)]
     print(f"wrong totals in seeds {found}")

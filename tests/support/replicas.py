@@ -69,7 +69,7 @@ class Replicas:
         self.rng = rng = random.Random(seed)
         self._whole_row_repair = whole_row_repair
         self._replicas, self._late, self._decided = [{}, {}, {}], [], {}
-        self._fault_rate, self._pause_rate = rng.choice([0, 0.01, 0.04]), rng.choice([0.03, 0.1, 0.4])
+        self._fault_rate, self._pause_rate = rng.choice([0, 0.01, 0.04]), rng.choice([0.1, 0.25, 0.5])
         self._ticks, self._writers, self._scheduler = itertools.count(10**15), [], getcurrent()
         self.time = SimpleNamespace(time_ns=self._now, sleep=lambda _: self._step(pause=True))
         self.os = SimpleNamespace(urandom=rng.randbytes)
@@ -83,11 +83,13 @@ class Replicas:
 
     def run(self):
         """Until every writer has ended, and every write that is still on its way has arrived."""
+        turn = None
         while writers := [writer for writer in self._writers if not writer.dead]:
             assert next(self._ticks) < 10**15 + 10**6, "the writers make no progress"
             if self._late and self.rng.random() < 0.3:
                 self._late.pop(self.rng.randrange(len(self._late)))()
-            self.rng.choice(writers).switch()
+            turn = self.rng.choice([writer for writer in writers if writer is not turn] or writers)
+            turn.switch()
         while self._late:
             self._late.pop()()
         self._fault_rate = 0
@@ -95,12 +97,14 @@ class Replicas:
     def _now(self):
         return (next(self._ticks) + getattr(getcurrent(), "skew", 0)) * 1000
 
-    def _step(self, *, pause=False):
+    def _step(self, *, pause=False, slow=False):
         if hasattr(writer := getcurrent(), "skew"):
             if self.rng.random() < writer.death_rate:
                 raise Died
-            if pause or self.rng.random() < self._pause_rate:
-                self._scheduler.switch()
+            # Writes are what is slow, sometimes for as long as whole batches of the others take.
+            if pause or self.rng.random() < (self._pause_rate if slow else 0.02):
+                for _ in range(self.rng.choice([1, 1, 1, 30]) if slow else 1):
+                    self._scheduler.switch()
 
     # The session
 
@@ -174,7 +178,7 @@ class Replicas:
             if self.rng.random() < 0.5:
                 self._late.append(lambda replica=replica: _merge(replica.setdefault(place, {}), cells))
         for replica in replicas[:reached]:
-            self._step()
+            self._step(slow=True)
             _merge(replica.setdefault(place, {}), cells)
 
     def _transact(self, given, fails):

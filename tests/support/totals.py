@@ -7,16 +7,22 @@ from urllib.parse import unquote
 from fraudcore.databases.cassandra import Cassandra
 
 
-def expected_tables(scored, threshold=0.8):
-    """Each payment once, from its first delivery that scored `threshold` or less."""
+def expected_tables(scored, threshold=0.8, labels=()):
+    """Each payment once, from its first delivery that was not risky, or whose latest label says honest."""
     amounts, seen = {}, set()
+    in_order = sorted(labels, key=lambda label: (label["labelTime"], label["fraud"]))
+    fraud = {(label["srcAccount"], str(label["id"])): label["fraud"] for label in in_order}
     for payment in scored:
         src, identity = payment["srcAccount"], (payment["srcAccount"], str(payment["id"]))
-        left_out = payment["score"] > threshold or payment["amount"] < 0 or payment.get("status") == "rejected"
+        risky = payment["score"] > threshold or payment.get("decision") == "decline"
+        left_out = (
+            (risky and fraud.get(identity, True)) or payment["amount"] <= 0 or payment.get("status") == "rejected"
+        )
         if left_out or identity in seen:
             continue
         seen.add(identity)
-        keys = [("account", src), ("pair", src, payment["dstAccount"])]
+        keys = [("account", src)]
+        keys += [("pair", src, payment["dstAccount"])] if payment.get("dstAccount") else []
         keys += [("country", src, payment["dstCountry"])] if payment.get("dstCountry") else []
         for key in keys:
             amounts.setdefault(key, []).append(payment["amount"])

@@ -19,14 +19,20 @@ LONG = bool(os.environ.get("LONG_FAULTS"))
 SEED = int(os.environ.get("FAULT_SEED", "1"))
 _START = 1_772_445_600  # on a whole minute
 _COUNTRIES = ["DE", "FR", "GB", None]
+_MULE = "mule"
 
 
 class Traffic:
-    """Each wave has ordinary payments, a few huge ones, and six on one card that must raise both default rules."""
+    """Each wave has ordinary payments, a few huge ones, and six on one card that must raise both default rules.
 
-    def __init__(self, deployment, wave=100, pause=0.2):
+    With `reviewed`, a payee is blocked before the first wave and paid in each. Those payments and the huge ones get
+    labels, over several waves, that repeat, tie and correct each other.
+    """
+
+    def __init__(self, deployment, wave=100, pause=0.2, *, reviewed=False):
         self.deployment, self.rng = deployment, random.Random(SEED)
         self.sent, self.bursts = set(), []
+        self.labels, self._to_label, self._reviewed = [], [], reviewed
         self.flowing = threading.Event()
         self._wave, self._pause = wave, pause
         self._numbers, self._ended = itertools.count(), threading.Event()
@@ -34,6 +40,9 @@ class Traffic:
 
     def __enter__(self):
         self._cassandra = Cassandra(self.deployment.servers.cassandra)
+        if self._reviewed:
+            blocking = self.deployment.run("list", "add", "blocked", _MULE)
+            assert blocking.returncode == 0, blocking.stderr
         self.flowing.set()
         self._thread.start()
         return self
@@ -43,10 +52,10 @@ class Traffic:
         self._thread.join(120)
         self._cassandra.close()
 
-    def progress(self):
+    def progress(self, *, hold=True, seconds=180):
         """Wait until both jobs have dealt with a wave that is sent after this call."""
         deployment, number = self.deployment, len(self.bursts) + 1
-        deployment.wait(lambda: len(self.bursts) > number + 1, "the wave to be sent")
+        deployment.wait(lambda: len(self.bursts) > number + 1, "the wave to be sent", seconds)
 
         def learned():
             with suppress(Unavailable):
@@ -54,8 +63,9 @@ class Traffic:
                 return self._cassandra.execute(select, [f"thief-{number}"])
 
         # On a slow machine the backlog would only grow.
-        self.flowing.clear()
-        deployment.wait(learned, "both jobs to make progress")
+        if hold:
+            self.flowing.clear()
+        deployment.wait(learned, "both jobs to make progress", seconds)
         self.flowing.set()
 
     def check(self):
@@ -65,14 +75,17 @@ class Traffic:
         scored = deployment.read(deployment.topics.scored)
         assert self.sent - {(payment["srcAccount"], payment["id"]) for payment in scored} == set()
         assert any(payment["score"] > 0.8 for payment in scored), "no payment was withheld"
-        assert_same_tables(stored_tables(deployment.servers.cassandra), expected_tables(scored))
+        assert_same_tables(stored_tables(deployment.servers.cassandra), expected_tables(scored, labels=self.labels))
+        if self._reviewed:
+            assert {payment["decision"] for payment in scored if payment["dstAccount"] == _MULE} == {"decline"}
         assert deployment.read(deployment.topics.dead_letters) == []
         ids = {}
         for alert in deployment.read(deployment.topics.alerts):
             ids.setdefault((alert["srcAccount"], alert["rule"]), set()).add(alert["id"])
         assert ids.keys() == {(thief, rule) for thief in self.bursts for rule in ("card-velocity", "payment-burst")}
         assert {key: found for key, found in ids.items() if len(found) > 1} == {}
-        print(f"\n{len(self.sent)} payments, {len(scored) - len(self.sent)} scored again, {len(ids)} alerts, exact")
+        counts = f"{len(self.sent)} payments, {len(scored) - len(self.sent)} scored again, {len(ids)} alerts"
+        print(f"\n{counts}, {len(self.labels)} labels, exact")
 
     def _flow(self):
         publisher = Publisher(self.deployment.servers.kafka, timeout=5)
@@ -81,7 +94,10 @@ class Traffic:
                 payments = self._next_wave()
                 # No key: the payments of one account and one card are spread over all partitions.
                 publisher.send(Message(self.deployment.topics.transactions, None, orjson.dumps(p)) for p in payments)
+                labels = self._next_labels(payments) if self._reviewed else []
+                publisher.send(Message(self.deployment.topics.labels, None, orjson.dumps(each)) for each in labels)
                 until_available(publisher.flush)
+                self.labels += labels
                 self.sent.update((payment["srcAccount"], payment["id"]) for payment in payments)
         publisher.close()
 
@@ -99,6 +115,19 @@ class Traffic:
             }
             for number in itertools.islice(self._numbers, self._wave)
         ]
+        if self._reviewed:
+            payments[-1]["dstAccount"] = _MULE
         began = payments[0]["time"]
         burst = {"srcAccount": thief, "dstAccount": "shop-0", "amount": 1, "card": f"card-of-{thief}"}
         return payments + [{**burst, "id": step, "time": began + step} for step in range(6)]
+
+    def _next_labels(self, payments):
+        rng = self.rng
+        self._to_label += [each for each in payments if each["amount"] > 1000 or each["dstAccount"] == _MULE] * 4
+        rng.shuffle(self._to_label)
+        now, self._to_label = self._to_label[::2], self._to_label[1::2]
+        times = [_START + len(self.bursts) // 2 - rng.randrange(2) for _ in now]
+        return [
+            {"id": each["id"], "srcAccount": each["srcAccount"], "fraud": rng.random() < 0.4, "labelTime": time}
+            for each, time in zip(now, times, strict=True)
+        ]
