@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from fraudcore.history.sqlite import SqliteHistory
 from fraudcore.history.store import HistoryStore
-from fraudcore.labels import verdict
+from fraudcore.labels import known_at, verdict
 from fraudcore.payments import Payment
 
 
@@ -55,5 +55,5 @@ class LearnAsYouGo:
             return
         self._history.withhold([payment])
         if self._label_delay is not None and verdict(payment.fields.get("fraud")) is False:
-            self._history.clear_later(payment.key, payment.time + self._label_delay)
+            self._history.clear_later(payment.key, known_at(payment, self._label_delay))
             self._next_due = self._history.next_due()
