@@ -15,7 +15,7 @@ from cassandra.policies import DCAwareRoundRobinPolicy, ExponentialReconnectionP
 from cassandra.query import BoundStatement, tuple_factory
 
 from fraudcore.databases.consistency import LoneNodePolicy, serial_level
-from fraudcore.databases.schema import journal_keyspace
+from fraudcore.databases.keyspaces import journal_keyspace
 from fraudcore.databases.writes import Request as Request
 from fraudcore.databases.writes import Writes, size_of
 from fraudcore.errors import FraudbeamError, Unavailable

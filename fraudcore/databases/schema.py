@@ -1,11 +1,11 @@
 """The keyspace's schema: the files in `cql/`, with the user's keyspace and replication put in."""
 
-import hashlib
 import re
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import TYPE_CHECKING
 
+from fraudcore.databases.keyspaces import journal_keyspace
 from fraudcore.errors import FraudbeamError
 from fraudcore.flags import positive, setting
 from fraudcore.settings import CassandraSettings
@@ -17,7 +17,6 @@ _REPLICATION = re.compile(r"(?<=replication = )\{.*?\}")
 _KEYSPACES = re.compile(r"\bfraudpoc(_journal)?\b")
 _CREATE_KEYSPACE = re.compile(r"CREATE KEYSPACE IF NOT EXISTS (\w+)")
 _ADD_COLUMN = re.compile(r"ALTER TABLE (\w+)\.(\w+) ADD IF NOT EXISTS (\w+)")
-_LONGEST_NAME = 48
 _FORMAT = re.compile(r"VALUES \('format\.(\w+)', '(\d+)'\)")
 
 
@@ -43,17 +42,6 @@ class SchemaSettings:
     )
     partitions: int = setting(4, "--partitions", "partitions in each topic (4)", positive)
     topic_replication: int | None = setting(None, "--topic-replication", "copies in Kafka (up to 3)", positive)
-
-
-def journal_keyspace(keyspace: str) -> str:
-    """Where lightweight transactions run. They need a quorum, which a lone node has only of a single copy.
-
-    >>> journal_keyspace("fraudpoc"), len(journal_keyspace("k" * 48))
-    ('fraudpoc_journal', 48)
-    """
-    if len(name := f"{keyspace}_journal") <= _LONGEST_NAME:
-        return name
-    return f"{keyspace[:32]}{hashlib.sha256(keyspace.encode()).hexdigest()[:8]}_journal"
 
 
 def schema_text(keyspace: str, settings: SchemaSettings) -> str:

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from fraudcore.databases.cassandra import Cassandra
-from fraudcore.databases.schema import journal_keyspace, replication_of, require_format, stored_format
+from fraudcore.databases.keyspaces import journal_keyspace
+from fraudcore.databases.schema import replication_of, require_format, stored_format
 from fraudcore.errors import FraudbeamError, Unavailable
 from fraudcore.history.cache import HistoryCache
 from fraudcore.history.changes import LEARNED, WITHHELD, Changes, Erasure

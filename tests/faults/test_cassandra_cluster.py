@@ -20,7 +20,8 @@ from fraudbeam.stack import CassandraServer, KafkaServer
 from fraudbeam.stack.ports import HOST, free_port
 from fraudbeam.stack.server import start_together
 from fraudcore.databases.cassandra import Cassandra
-from fraudcore.databases.schema import SchemaSettings, apply_schema, journal_keyspace, replication_of
+from fraudcore.databases.keyspaces import journal_keyspace
+from fraudcore.databases.schema import SchemaSettings, apply_schema, replication_of
 from fraudcore.history.cassandra import CassandraHistory
 from fraudcore.history.tables import HistoryTables
 from fraudcore.kafka.admin import create_topics
@@ -166,7 +167,11 @@ def test_nodes_brokers_and_writers_are_killed_and_frozen_while_labels_are_correc
     with Traffic(deployment, wave=40, pause=0.4, reviewed=True) as traffic:
         start("score")
         writers = [start("update-history") for _ in range(2)]
-        traffic.progress(seconds=600)
+
+        def withheld():
+            return any(payment["score"] > 0.8 for payment in deployment.read(deployment.topics.scored))
+
+        deployment.wait(withheld, "the accounts to have a history", 900)
         kinds = [("node", hit_server, nodes), ("broker", hit_server, brokers), ("writer", hit_writer, writers)]
         with ThreadPoolExecutor(len(kinds)) as pool:
             list(pool.map(harass, *zip(*kinds, strict=True)))
