@@ -19,7 +19,7 @@ from transforms.lifecycle import patiently
 
 
 class ScorePayments(beam.PTransform):
-    """Fills in each payment's `score`, `flagged` and `fields`. A large batch may come out in parts."""
+    """Fills in each payment's `score`, `decision` and `fields`. A large batch may come out in parts."""
 
     def __init__(self, settings: EngineSettings, servers: Servers) -> None:
         super().__init__()
@@ -42,6 +42,8 @@ class _Score(UsingShared[ConnectedScorer]):
         while parts.rest:
             with self.shared.turn():
                 part = patiently(partial(_take, parts))
+                self.client.rules.log_warnings()
+                metrics.gauge("rules_broken", self.client.rules.broken)
             yield part  # the fused sink writes it while Redis adds the next
 
 
@@ -49,7 +51,12 @@ def _take(parts: Parts) -> list[Payment]:
     with metrics.store_time():
         payments = parts.take()
     metrics.count("scored", len(payments))
-    metrics.count("flagged", sum(payment.flagged for payment in payments))
+    flagged = [payment for payment in payments if payment.flagged]
+    metrics.count("flagged", len(flagged))
+    metrics.count("reviewed", sum(payment.decision == "review" for payment in flagged))
+    metrics.count("declined", sum(payment.decision == "decline" for payment in flagged))
+    metrics.count("repeats", sum([payment.repeat for payment in payments]))
+    metrics.count("conflicts", sum([payment.conflict for payment in payments]))
     metrics.observe("latency", [payment.fields["timeToScoreMillis"] for payment in payments])
     return payments
 

@@ -1,5 +1,6 @@
 """One batch's passage through the recent store: add and read, judge each payment in turn, save."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from operator import itemgetter
 from typing import NamedTuple
@@ -9,19 +10,18 @@ import orjson
 from fraudcore.history.totals import Totals
 from fraudcore.payments import Payment
 from fraudcore.recent.card_amounts import amount_record, totals_without
-from fraudcore.recent.store import Arrival, Burst, Changes, Outcome, RecentStore, with_amount
+from fraudcore.recent.store import Burst, Changes, Outcome, RecentStore, with_amount
 from fraudcore.recent.verdicts import Answer, pack, unpack, valid_alerts
 from fraudcore.records import Fields
 from fraudcore.rules.alerts import has_window, is_live, window_alert
 from fraudcore.rules.bursts import KeyBursts
 from fraudcore.rules.fields import CARD
-from fraudcore.rules.groups import NEVER, Group, key_prefix
+from fraudcore.rules.groups import Group, arrivals_of, key_prefix
 from fraudcore.rules.plain_batch import PlainBatch
 from fraudcore.rules.ruleset import RuleSet
 from fraudcore.times import format_time, parse_time
 
 _CARD = key_prefix(CARD)
-_NO_VALUES: dict[str, str] = {}
 
 
 class _Check(NamedTuple):
@@ -48,7 +48,7 @@ class RuleBatch:
         scored: bool = False,
     ) -> None:
         self._store, self._threshold = store, threshold
-        arrivals, origins = _arrivals(rules.groups, payments, scored)
+        arrivals, origins = arrivals_of(rules.groups, payments, scored)
         cards = [] if scored else list({_CARD + payment.card for payment in payments if payment.card})
         added = store.add(arrivals, cards)
         taken = len(added.positions)
@@ -56,6 +56,7 @@ class RuleBatch:
         self.reads_model = rules.reads_model
         self._plain = PlainBatch(rules, () if scored else self.payments)
 
+        self._to_recall, self._to_settle = itertools.count(), itertools.count()
         self._amounts, self._raised = added.amounts, added.raised
         self._timelines = {name: KeyBursts(name, *nearby, store.kept) for name, nearby in added.nearby.items()}
         self._changes = Changes()
@@ -90,8 +91,8 @@ class RuleBatch:
             if index in crowded:
                 self._checks.setdefault(turn, []).append(_Check(group, name, time, position, reached[name]))
 
-    def recall(self, turn: int) -> bool:
-        payment = self.payments[turn]
+    def recall(self, payment: Payment) -> bool:
+        turn = next(self._to_recall)
         payment.repeat = payment.conflict = False
         if turn not in self._stored and payment.key not in self._firsts:
             return False
@@ -114,8 +115,8 @@ class RuleBatch:
     def card_totals(self, payment: Payment) -> Totals | None:
         return totals_without(payment, self._amounts[_CARD + payment.card]) if payment.card else None
 
-    def settle(self, turn: int) -> None:
-        payment = self.payments[turn]
+    def settle(self, payment: Payment) -> None:
+        turn = next(self._to_settle)
         if turn in self._outcomes and not payment.conflict:
             self._take_outcome(turn)
         if payment.repeat:
@@ -128,9 +129,9 @@ class RuleBatch:
         self._plain.judge(turn, alerts)
         self._finish(turn)
 
-    def observe(self, turn: int) -> list[Fields]:
+    def observe(self, payment: Payment) -> list[Fields]:
         """In place of the three above, for a payment that has its verdict: the alerts that our windows raise on it."""
-        payment = self.payments[turn]
+        turn = next(self._to_settle)
         if turn in self._outcomes and not payment.conflict:
             self._take_outcome(turn)
         for check in self._checks.get(turn, ()):
@@ -197,29 +198,6 @@ class RuleBatch:
             self._changes.amounts.append((name, record))
             if name in self._amounts:
                 self._amounts[name] = with_amount(self._amounts[name], record, self._store.kept)
-
-
-def _arrivals(
-    groups: Sequence[Group], payments: Sequence[Payment], scored: bool
-) -> tuple[list[Arrival], list[tuple[int, Group]]]:
-    """Each payment under each of its keys, and for each of those its turn and its group."""
-    arrivals: list[Arrival] = []
-    origins = []
-    for turn, payment in enumerate(payments):
-        for group in groups:
-            if (value := group.read(payment)) is not None:
-                values, reach, fields = _NO_VALUES, group.reach, payment.fields
-                if group.counted or group.marks or payment.time_step > group.shortest:
-                    values = group.values(payment)
-                    if payment.time_step > group.longest:
-                        reach = NEVER
-                if scored and (fields.get("alerts") or fields.get("shadowAlerts")):
-                    # Its alerts must join the key's bursts even if their other payments are not here yet.
-                    reach = reach._replace(fewest=0)
-                name = group.prefix + value
-                arrivals.append((name, reach, payment.time, payment.key, fields["id"], payment.amount, values))
-                origins.append((turn, group))
-    return arrivals, origins
 
 
 def _carried(payment: Payment, check: _Check) -> Iterator[Burst]:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from urllib.parse import quote
 
 from fraudcore.payments import Payment
-from fraudcore.recent.store import FINAL, Reach
+from fraudcore.recent.store import FINAL, Arrival, Reach
 from fraudcore.rules.conditions.build import Test, build
 from fraudcore.rules.conditions.names import Context
 from fraudcore.rules.fields import ACCOUNT, CARD, Reader, reader
 from fraudcore.rules.rule import STEP, Distinct, Rule
 
 NEVER = Reach(1 << 30, 0, 0)
+_NO_VALUES: dict[str, str] = {}
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +55,29 @@ def group_rules(rules: Sequence[Rule], kept: int, context: Context = Context()) 
     """Accounts come first, and hold the verdicts. They and cards are kept whether or not a rule reads them."""
     fields = dict.fromkeys([ACCOUNT, CARD, *(rule.key for rule in rules)])
     return [_group(field, [rule for rule in rules if rule.key == field], kept, context) for field in fields]
+
+
+def arrivals_of(
+    groups: Sequence[Group], payments: Sequence[Payment], scored: bool
+) -> tuple[list[Arrival], list[tuple[int, Group]]]:
+    """Each payment under each of its keys, and for each of those its turn and its group."""
+    arrivals: list[Arrival] = []
+    origins = []
+    for turn, payment in enumerate(payments):
+        for group in groups:
+            if (value := group.read(payment)) is not None:
+                values, reach, fields = _NO_VALUES, group.reach, payment.fields
+                if group.counted or group.marks or payment.time_step > group.shortest:
+                    values = group.values(payment)
+                    if payment.time_step > group.longest:
+                        reach = NEVER
+                if scored and (fields.get("alerts") or fields.get("shadowAlerts")):
+                    # Its alerts must join the key's bursts even if their other payments are not here yet.
+                    reach = reach._replace(fewest=0)
+                name = group.prefix + value
+                arrivals.append((name, reach, payment.time, payment.key, fields["id"], payment.amount, values))
+                origins.append((turn, group))
+    return arrivals, origins
 
 
 def _group(field: str, rules: list[Rule], kept: int, context: Context) -> Group:

@@ -22,9 +22,9 @@ class Notices:
 
     def __init__(self, rules: Sequence[PlainRule], lists: Lists | None, *, windows: bool, model: bool = True) -> None:
         self._rules, self._lists, self._windows, self._model = rules, lists, windows, model
-        # The built-in rules are there for whoever has cards.
-        fields = set() if rules is DEFAULT_RULES else {name for rule in rules for name in rule.names} - FACTS
         keys = {rule.key for rule in rules if isinstance(rule, Rule)}
+        # The built-in rules are there for whoever has cards.
+        fields = set() if rules is DEFAULT_RULES else {name for rule in rules for name in rule.names} - FACTS | keys
         self._unseen = {name: reader(name) if name in keys else finder(name) for name in sorted(fields)}
         self._names: frozenset[str] = frozenset()
         self._count = 0

@@ -1,5 +1,6 @@
 """One batch's passage through the lists and the rules that have no window. These need no recent store."""
 
+import itertools
 from collections.abc import Sequence
 
 from fraudcore.history.totals import Totals
@@ -16,17 +17,18 @@ class PlainBatch:
         self.payments = payments
         self.reads_model = rules.reads_model
         self._rules = rules
+        self._turns = itertools.count()
         self._blocks = rules.lists.blocks if rules.lists and rules.lists.blocking else None
         self._candidates = rules.sift(payments)
 
-    def recall(self, turn: int) -> bool:
+    def recall(self, payment: Payment) -> bool:
         return False
 
     def card_totals(self, payment: Payment) -> Totals | None:
         return None
 
-    def settle(self, turn: int) -> None:
-        self.judge(turn, [])
+    def settle(self, payment: Payment) -> None:
+        self.judge(next(self._turns), [])
 
     def judge(self, turn: int, alerts: list[Fields]) -> None:
         """`alerts` are those that the payment's windows gave."""

@@ -56,8 +56,8 @@ class RuleWatcher:
         while payments and self._store:
             rules, _ = self._refreshed()
             batch = RuleBatch(self._store, rules, payments[:_MOST_AT_ONCE], self._threshold, scored=True)
-            for turn in range(len(batch.payments)):
-                alerts += batch.observe(turn)
+            for payment in batch.payments:
+                alerts += batch.observe(payment)
             batch.save()
             payments = payments[len(batch.payments) :]
         return alerts

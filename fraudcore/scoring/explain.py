@@ -23,7 +23,7 @@ def explain(fields: Fields) -> str:
     >>> explain({"reasons": [usual, {"code": "new-destination"}], "alerts": []})
     '12.5 deviations above the usual 20.00 for this account (31 payments); a new payee'
     """
-    parts = ["on the blocked list"] if "blocked" in fields.get("decidedBy", ()) else []
+    parts = ["on the blocked list"] if "blocked" in (fields.get("decidedBy") or ()) else []
     parts += [
         alert["rule"] + (f" with {len(alert['payments'])} payments" if "window" in alert or "when" not in alert else "")
         for alert in fields["alerts"]

@@ -26,7 +26,7 @@ class Learner(Protocol):
 
 
 class Watch(Protocol):
-    """One batch's view of the rules, the lists and the recent store. A payment's `turn` is its index in `payments`."""
+    """One batch's view of the rules, the lists and the recent store. Each method is called for each payment in turn."""
 
     @property
     def payments(self) -> Sequence[Payment]:
@@ -36,13 +36,13 @@ class Watch(Protocol):
     def reads_model(self) -> bool:
         """Whether a rule needs `fraudProbability`."""
 
-    def recall(self, turn: int) -> bool:
+    def recall(self, payment: Payment) -> bool:
         """If this very payment has been scored before, give it that verdict and say so."""
 
     def card_totals(self, payment: Payment) -> Totals | None:
         """The card's recent accepted, unflagged payments, without this one."""
 
-    def settle(self, turn: int) -> None:
+    def settle(self, payment: Payment) -> None:
         """Give a payment that now has its score its alerts, and the decision of rules and lists."""
 
     def save(self) -> None:
@@ -98,16 +98,16 @@ class Scorer:
     def _score_run(self, payments: Sequence[Payment], history: History, watch: Watch | None) -> None:
         """Score, rules and lists, model, decide. The model moves ahead of the rules if one of them reads it."""
         if self._predictor and watch and watch.reads_model:
-            for turns in _unrelated(payments, by_account=self._learner is not None):
-                self._predict([payments[turn] for turn in turns if self._score(payments, turn, history, watch)])
-                for turn in turns:
+            for group in _unrelated(payments, by_account=self._learner is not None):
+                self._predict([payment for payment in group if self._score(payment, history, watch)])
+                for payment in group:
                     if self._learner:
-                        self._learner.before(payments[turn])  # again, for what the turns before this one made due
-                    self._apply_rules(payments, turn, watch)
+                        self._learner.before(payment)  # again, for what those ahead of it in the group made due
+                    self._apply_rules(payment, watch)
         else:
-            for turn in range(len(payments)):
-                self._score(payments, turn, history, watch)
-                self._apply_rules(payments, turn, watch)
+            for payment in payments:
+                self._score(payment, history, watch)
+                self._apply_rules(payment, watch)
             self._predict([payment for payment in payments if not payment.repeat])
         for payment in payments:
             if not payment.repeat:
@@ -115,43 +115,42 @@ class Scorer:
         if watch:
             watch.save()
 
-    def _score(self, payments: Sequence[Payment], turn: int, history: History, watch: Watch | None) -> bool:
+    def _score(self, payment: Payment, history: History, watch: Watch | None) -> bool:
         """False for a repeat, which has its whole answer now."""
-        payment = payments[turn]
         if self._learner:
             self._learner.before(payment)
-        if "decidedBy" in payment.fields:
-            payment.fields.pop("shadowAlerts", None)  # left by a try that a store cut short
-        if watch and watch.recall(turn):
+        payment.fields.pop("shadowAlerts", None)  # left by a try that a store cut short
+        if watch and watch.recall(payment):
             return False
         assess(payment, history, watch.card_totals(payment) if watch and payment.card else None, self._settings)
-        payment.flagged, payment.fields["decision"], payment.fields["decidedBy"] = False, "approve", []
-        payment.decision = "approve"
+        payment.decision = payment.fields["decision"] = "approve"
+        payment.fields["decidedBy"] = []
+        payment.flagged = False  # until `decide`, only the model sets it
         return True
 
-    def _apply_rules(self, payments: Sequence[Payment], turn: int, watch: Watch | None) -> None:
+    def _apply_rules(self, payment: Payment, watch: Watch | None) -> None:
         """Only rules and lists decline, so after them it is known whether the payment joins history."""
         if watch:
-            watch.settle(turn)
+            watch.settle(payment)
         if self._learner:
-            self._learner.after(payments[turn])
+            self._learner.after(payment)
 
     def _predict(self, payments: Sequence[Payment]) -> None:
         if self._predictor:
             self._predictor.predict(payments)
 
 
-def _unrelated(payments: Sequence[Payment], *, by_account: bool) -> Iterator[range]:
+def _unrelated(payments: Sequence[Payment], *, by_account: bool) -> Iterator[Sequence[Payment]]:
     """Stretches in which no payment's score depends on another's decision, so that the model can take each at once."""
     start = 0
     seen: set[str | None] = set()
     for turn, payment in enumerate(payments):
         own = payment.src if by_account else payment.key
         if own in seen or (payment.card and payment.card in seen):
-            yield range(start, turn)
+            yield payments[start:turn]
             start, seen = turn, set()
         seen.update((own, payment.card))
-    yield range(start, len(payments))
+    yield payments[start:]
 
 
 def _note_time(payments: Sequence[Payment]) -> None:

@@ -2,38 +2,23 @@
 
 import ast
 import re
-import warnings
 from dataclasses import dataclass, field
 from typing import NoReturn
 
 from fraudcore.errors import BadRecord
 from fraudcore.lists import list_name
 from fraudcore.rules.conditions.names import AFTER_SCORING, FACTS
+from fraudcore.rules.conditions.syntax import MAX_DEPTH, QUOTED, parse_text, place
 from fraudcore.rules.conditions.values import ARITHMETIC, is_number, plain
 from fraudcore.rules.fields import VERDICT_FIELDS, field_path
 from fraudcore.secrets.card_numbers import is_card_number
 
 MAX_LENGTH = 4000
-MAX_DEPTH = 24
 MAX_NUMBER = 1e60
 
 _WORDS = {"true": True, "false": False}
-_QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
-_SPACING = re.compile(_QUOTED.pattern + r"|\s+")
+_SPACING = re.compile(QUOTED.pattern + r"|\s+")
 _LONG_NUMBER = re.compile(r"(?:\d[ -]?){12,}")
-_HABITS = {
-    r"&&": "write and for &&",
-    r"\|\|": "write or for ||",
-    r"!(?!=)": "write not for !",
-    r"<>|!==": "write != for not equal",
-    r"=>|=<": "write >= or <=",
-    r"===|(?<![=!<>])=(?!=)": "write == to compare",
-    r"\b(?:AND|OR|NOT|IN)\b": "write and, or, not and in in lower case",
-    r"[‘’“”]": "use straight quotes, as in 'text'",  # noqa: RUF001
-    r"['\"]": "a quote is not closed",
-    r"(?<![\w.])0\d": "write the number without its leading 0, or in quotes",
-    r"\d,\d{3}\b|[$€£]|\d[a-zA-Z%]": "write a number plainly, as in 1000.50",
-}
 _ADVICE: dict[type[ast.AST], str] = {
     ast.Call: "the only functions are has(name) and field('any name')",
     ast.Subscript: "write a path with dots, as in device.id",
@@ -75,42 +60,10 @@ def parse_condition(text: str, *, before_scoring: bool = False) -> Condition:
     if len(text) > MAX_LENGTH:
         raise ValueError(f"is longer than {MAX_LENGTH} characters; put long sets of values in a list")
     checker = _Checker(text, before_scoring)
-    tree = checker.test(_parse(text), 0)
+    tree = checker.test(parse_text(text), 0)
     if not checker.names:
         raise ValueError("reads no field, so it is the same for every payment; write a field's name without quotes")
     return Condition(text, tree, frozenset(checker.names), frozenset(checker.lists))
-
-
-def _parse(text: str) -> ast.expr:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            # In brackets, it may run over several lines.
-            tree = ast.parse(f"(\n{text}\n)", mode="eval").body
-    except SyntaxError as error:
-        raise ValueError(_syntax_fault(text, error)) from None
-    except (RecursionError, MemoryError):
-        raise ValueError(f"is nested more than {MAX_DEPTH} deep; split it into two rules") from None
-    except ValueError:
-        raise ValueError("holds a character that is not text") from None
-    return tree
-
-
-def _syntax_fault(text: str, error: SyntaxError) -> str:
-    cause = re.split(r"\. | \(detected| on line|;", error.msg)[0]
-    bare = _QUOTED.sub(lambda quoted: re.sub(".", " ", quoted[0]), text)
-    for habit, fix in _HABITS.items():
-        if found := re.search(habit, bare):
-            before = bare[: found.start()].split("\n")
-            return f"{_place(text, len(before) + 1, len(before[-1]))}: {cause}; {fix}"
-    fix = "write it like amountBase > 1000 and category in ['a', 'b'], and an odd name as field('Shop name')"
-    return f"{_place(text, error.lineno or 0, (error.offset or 1) - 1)}: {cause}; {fix}"
-
-
-def _place(text: str, line: int, column: int) -> str:
-    lines = text.split("\n")
-    if not 2 <= line <= len(lines) + 1:
-        return "at its end"
-    return f"at character {column + 1}" + (f" of line {line - 1}" if len(lines) > 1 else "")
 
 
 class _Checker:
@@ -220,7 +173,7 @@ class _Checker:
         shown = line[node.col_offset : stop].decode()[:60] if node.lineno > 1 else self._text[:60]
         column = len(line[: node.col_offset].decode())
         shown = _LONG_NUMBER.sub("…", shown)  # it may be a card's
-        raise ValueError(f"{_place(self._text, max(node.lineno, 2), column)}: {shown} {fault}")
+        raise ValueError(f"{place(self._text, max(node.lineno, 2), column)}: {shown} {fault}")
 
 
 def _path(node: ast.expr) -> str | None:

@@ -96,9 +96,9 @@ def test_workers_that_have_not_saved_agree_on_the_id(stores, window):
     ]
     watches = [watcher.watch(parsed(part)) for part in parts]
     for watch in reversed(watches):
-        for turn, payment in enumerate(watch.payments):
+        for payment in watch.payments:
             payment.fields["alerts"] = []
-            watch.settle(turn)
+            watch.settle(payment)
         watch.save()
     scored = [payment.fields for watch in watches for payment in watch.payments]
     assert [len(fields["alerts"]) for fields in scored] == [0, 0, 0, 0, 1, 1]
