@@ -8,6 +8,7 @@ import orjson
 
 from fraudcore import times
 from fraudcore.databases.sqlite import Database
+from fraudcore.recent import verdicts
 from fraudcore.recent.sqlite_erasure import erase_rows
 from fraudcore.recent.store import (
     FINAL,
@@ -58,6 +59,8 @@ class _Key:
 
 
 class SqliteRecent:
+    pack = staticmethod(verdicts.pack)
+
     def __init__(
         self,
         database: Database,

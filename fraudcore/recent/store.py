@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Final, NamedTuple, Protocol
 
+from fraudcore.payments import Payment
+
 # These three are plain tuples, because one or more is made for every payment.
 
 Entry = tuple[int, int, str, Any, float, dict[str, str]]
@@ -99,6 +101,9 @@ class RecentStore(Protocol):
 
         It stops before a repeat that the arrivals ahead of it may push out, since only `save` settles that.
         """
+
+    def pack(self, payments: Sequence[Payment]) -> list[bytes]:
+        """The scored payments' verdicts, in the form that suits this store."""
 
     def save(self, changes: Changes) -> None: ...
 

@@ -72,7 +72,7 @@ def open_recent(
     if redis_url:
         from fraudcore.recent.redis import RedisRecent
 
-        return RedisRecent(redis_url, settings.kept, settings.idle)
+        return RedisRecent(redis_url, settings.kept, settings.idle, settings.age)
     if database:
         from fraudcore.recent.sqlite import SqliteRecent
 

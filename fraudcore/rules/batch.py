@@ -145,7 +145,7 @@ class RuleBatch:
         for payment, first in self._echoes:
             unpack(pack([first])[0]).give(payment, self._threshold)
         changes, turns = self._changes, self._firsts.values()
-        verdicts = pack([self.payments[turn] for turn in turns])
+        verdicts = self._store.pack([self.payments[turn] for turn in turns])
         for (key, turn), verdict in zip(self._firsts.items(), verdicts, strict=True):
             name, time, position = self._homes[turn]
             changes.verdicts.append((name, key, time, position, verdict))

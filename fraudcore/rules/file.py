@@ -75,7 +75,7 @@ def _rule(table: Table, settings: RuleSettings) -> PlainRule:
         return PlainRule(name, **common)
     if "where" in table and table.keys().isdisjoint(("key", "window")):
         raise ValueError("where says which payments a window counts; for a rule with no window, write when")
-    key, window = _field(table, "key"), _window(table, settings.idle)
+    key, window = _field(table, "key"), _window(table, settings)
     rule = Rule(name, key, window, _measure(table), _condition(table, "where"), **common)
     if rule.measure.fewest > settings.kept:
         raise ValueError(
@@ -94,7 +94,7 @@ def _condition(table: Table, setting: str) -> Condition | None:
         raise ValueError(f"{setting} {error}") from None
 
 
-def _window(table: Table, idle: int) -> Window:
+def _window(table: Table, settings: RuleSettings) -> Window:
     kind = _choice(table, "window", _WINDOWS)
     window, length = _WINDOWS[kind]
     if (other := "gap" if length == "size" else "size") in table:
@@ -106,8 +106,10 @@ def _window(table: Table, idle: int) -> Window:
         size = 0
     if size < 1:
         raise ValueError(f'{length} "{text}": use a number above 0 and a unit (ms, s, m, h, d or w), such as "60s"')
-    if size > idle:
+    if size > settings.idle:
         raise ValueError(f'{length} "{text}" is longer than an idle key is kept; raise --recent-idle')
+    if settings.age and size > settings.age:
+        raise ValueError(f'{length} "{text}" is longer than a payment is kept; raise --recent-age')
     return window(size)
 
 

@@ -32,6 +32,8 @@ class RulesInForce:
             self._path = self._path if self._path.is_file() else None
         elif self._rules and settings.kept < (needed := max(rule.measure.fewest for rule in DEFAULT_RULES)):
             raise UsageError(f"--recent-count {settings.kept}: the built-in rules need {needed} or more")
+        elif self._rules and settings.age and settings.age < (size := max(rule.window.size for rule in DEFAULT_RULES)):
+            raise UsageError(f"--recent-age: the built-in rules need {size // 1000}s or more")
 
     def rules(self, now: float) -> tuple[PlainRule, ...]:
         """The same tuple until the file changes. `now` is in seconds, on any clock that never goes back."""

@@ -20,6 +20,9 @@ class RuleSettings:
     file: str | None = setting(None, "--rules", "a TOML file of rules in place of the two built in, or none")
     kept: int = setting(100, "--recent-count", "recent payments kept for each card, account or key (100)", positive)
     idle: int = setting(30 * DAY_MILLIS, "--recent-idle", "forget a key that has been idle this long (30d)", _idle)
+    age: int | None = setting(
+        None, "--recent-age", "in Redis, also drop a key's payments that are this much older than its last", _idle
+    )
 
     @property
     def off(self) -> bool:

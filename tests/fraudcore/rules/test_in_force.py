@@ -104,6 +104,13 @@ def test_the_built_in_rules_need_enough_kept():
         check_rules(RuleSettings(kept=5))
 
 
+def test_no_window_is_longer_than_its_payments_are_kept():
+    with pytest.raises(UsageError, match="--recent-age: the built-in rules need 60s or more"):
+        check_rules(RuleSettings(age=59_000))
+    with pytest.raises(ValueError, match="raise --recent-age"):
+        parse_rules(rule(size="2h", at_least=2), RuleSettings(age=3_600_000))
+
+
 def test_a_broken_edit_is_logged_once_and_leaves_the_old_rules(tmp_path, caplog):
     path = tmp_path / "rules.toml"
     path.write_text(rule("old", at_least=2))
