@@ -46,7 +46,8 @@ class ByTopic(Generic[T]):
 def history_intake(secrets: FilterSettings, wire: WireSettings, topics: Topics) -> ByTopic[Payment | Label]:
     """Labels from their topic, and scored payments from any other."""
     clean, decode = ContentFilter.keyed_if_set(secrets), codec(wire, "scored", topics.scored).decode
-    return ByTopic({topics.labels: Intake(parse_label, clean)}, Intake(parse_scored, clean, decode))
+    payments: Intake[Payment | Label] = Intake(parse_scored, clean, decode)
+    return ByTopic({topics.labels: Intake(parse_label, clean)}, payments)
 
 
 def record_intake(secrets: FilterSettings, wire: WireSettings, topics: Topics, threshold: float) -> ByTopic[Item]:

@@ -22,7 +22,7 @@ from fraudcore.lists.keeper import write_entries
 from fraudcore.lists.messages import ListChange
 from fraudcore.payments import Payment
 from fraudcore.records import Fields
-from fraudcore.rules import RuleSettings, open_watcher
+from fraudcore.rules import RuleSettings, open_rules
 from fraudcore.secrets.content_filter import ContentFilter, FilterSettings
 from fraudcore.settings import Servers
 from fraudcore.times import now
@@ -54,12 +54,12 @@ class Recorder:
                 lists = Lists(self._list_store, ContentFilter.keyed_if_set(secrets), follow=True)
                 held.callback(lists.close)
                 url = servers.redis.url
-                self._watcher = open_watcher(rules, redis_url=url, threshold=threshold, lists=lists, timezone=timezone)
+                self._watcher = open_rules(rules, redis_url=url, threshold=threshold, lists=lists, timezone=timezone)
+                held.callback(self._watcher.close)
             self._webhooks = Webhooks.connected(webhooks, servers.kafka, servers.topics.webhooks)
-            for part in filter(None, (self._watcher, self._webhooks)):
-                held.callback(part.close)
             self._sending, self._stop = threading.Lock(), threading.Event()
             if self._webhooks:
+                held.callback(self._webhooks.close)
                 self._cases.on_change = lambda cases: self._tell(case_events(cases, now()))
                 threading.Thread(target=self._catch_up, name="cases", daemon=True).start()
                 held.callback(self._stop.set)

@@ -129,7 +129,7 @@ class CassandraLedger:
             self._blank(map(digest, keys), account)
         # A flagged payment may carry an earlier version of its alert, with other payments in it.
         self._blank(map(key_at, self._lists.climb([list_name(kind) for kind in FLAGGED_KINDS])), account)
-        names = [list_name(kind, "srcAccount", account) for kind in (*KINDS, "label")]
+        names = [list_name(kind, "srcAccount", account) for kind in (*map(str, KINDS), "label")]
         delete_listed(self._cassandra, self._lists, names, "DELETE FROM {ks}.LedgerPayments WHERE key = ?")
 
     def _blank(self, keys: Iterator[str], account: str) -> None:
@@ -153,5 +153,5 @@ def _rank(label: Label) -> tuple[int, bool]:
     return label.time, label.fraud
 
 
-def _label(text: str) -> Label:
+def _label(text: str | bytes) -> Label:
     return parse_label(orjson.loads(text), END_OF_TIME)

@@ -59,7 +59,7 @@ class Payments:
             uncounted = self._counts.uncounted(row[3:5] for row in rows.values())
             for key, (body, time, kind, writer, number, _) in rows.items():
                 if (writer, number) in uncounted:
-                    new[key] = parse_scored(rejected.pop(key, None) or orjson.loads(body), time)
+                    new[key] = parse_scored(rejected.pop(key, orjson.loads(body)), time)
                     new[key].flagged = bool(kind & _FLAGGED)
             self._counts.add(new, self._write)
             if rejected:
