@@ -35,8 +35,7 @@ class LocalScorer:
 
     def score_many(self, payments: Iterable[Mapping[str, Any]]) -> Parsed[Fields]:
         """`ok` holds the scored payments, in order, and `refused` a dead letter for each of the others."""
-        parsed = self._engine.parse(_records(payments))
-        self._engine.score(parsed.ok)
+        parsed = self._engine.process(_records(payments))
         self._engine.commit()
         return Parsed([payment.fields for payment in parsed.ok], parsed.refused)
 

@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -17,6 +18,8 @@ from fraudcore.payments import number_in
 from fraudcore.records import decode_json
 from fraudcore.times import parse_time
 
+_DAY_NUMBER = re.compile(r"[3-5][0-9]{4}(?:[.,][0-9]+)?")  # as epoch seconds, a morning in 1970
+
 
 def read_rates(path: str, base: str) -> list[Rate]:
     """One bad line fails the whole file: skipping it would silently convert at an older rate."""
@@ -26,7 +29,7 @@ def read_rates(path: str, base: str) -> list[Rate]:
     header: list[str] = []
     rates: list[Rate] = []
     for number, line in enumerate(lines, 1):
-        if not line.strip():
+        if not line.strip(" ,;\t"):
             continue
         try:
             if first.startswith("{"):
@@ -40,7 +43,10 @@ def read_rates(path: str, base: str) -> list[Rate]:
             elif header[0] == "Date":
                 rates.extend(_ecb_day(dict(zip(header, cells, strict=False)), base))
             else:
-                rates.append(parse_rate(dict(zip(header, cells, strict=False)), base))
+                row = dict(zip(header, cells, strict=False))
+                if _DAY_NUMBER.fullmatch(row.get("time", "")):
+                    raise BadRecord("time is a spreadsheet's count of days; format that column as 2026-03-02")
+                rates.append(parse_rate(row, base))
         except (BadRecord, csv.Error) as error:
             raise UsageError(f"{path} line {number}: {error}") from None
     return rates

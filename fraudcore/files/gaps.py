@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 
 from fraudcore.accounts import is_rounded
+from fraudcore.errors import BadRecord
 from fraudcore.files.advice import no_columns
 from fraudcore.files.keys import decoded, paths_in
 from fraudcore.files.lines import Run
-from fraudcore.files.names import missing
+from fraudcore.files.names import fold, missing
 from fraudcore.files.settings import FileSettings
 from fraudcore.files.source import Source
 from fraudcore.payments import PRECISION
@@ -19,6 +20,7 @@ from fraudcore.times import parse_time
 
 _MIDNIGHT = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]00:00(?::00(?:\.0+)?)? ?(?:Z|[+-][\d:]+)?)?")
 _DIGEST_BYTES = 8
+_TOTALS = ("total", "totals", "subtotal", "grandtotal", "sum", "summe", "gesamt", "gesamtergebnis", "totale")
 
 
 class Gaps:
@@ -51,6 +53,9 @@ class Gaps:
             lacking = missing({name for fields in first for name in fields}, self._settings.only_payments)
             if lacking and self._settings.only_payments:
                 warn(no_columns(lacking, paths_in(first[0]), self._source.name, self._settings))
+                self._makes_ids = all(
+                    fields.get("id") is None for fields in first
+                )  # so each refusal names the real lack
             return
         if all(fields.get("id") is None for fields in payments):
             self._makes_ids = True
@@ -67,6 +72,8 @@ class Gaps:
             fields["roundedId"] = fields["id"]
         elif fields.get("id") is not None:
             return False
+        elif "time" not in fields and fold(str(fields.get("srcAccount"))) in _TOTALS:
+            raise BadRecord("this is a row of totals, not a payment")
         if self._source.is_pipe:
             # Nothing secret: a hash of one row could be matched by trying every card number.
             accounts = [str(fields.get(name))[-4:] for name in ("srcAccount", "dstAccount")]
@@ -96,14 +103,17 @@ class Gaps:
 
 def _change(values: list[Value], change: Callable[[Fields], bool]) -> None:
     for at, fields in enumerate(map(decoded, values)):
-        if fields and "amount" in fields and change(fields):
-            values[at] = fields
+        try:
+            if fields and change(fields):
+                values[at] = fields
+        except BadRecord as error:
+            values[at] = error
 
 
 def _mark_as_date(fields: Fields) -> bool:
-    if fields.get("time") is not None:
+    if dated := fields.get("time") is not None and "amount" in fields:
         fields.setdefault(PRECISION, "day")
-    return "time" in fields
+    return dated
 
 
 def _has_rounded_id(fields: Fields) -> bool:

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from fraudcore.accounts import is_placeholder
 from fraudcore.errors import BadRecord
 from fraudcore.files.columns import find
-from fraudcore.files.dates import CLOCK, read_date, usual_order
+from fraudcore.files.dates import CLOCK, read_date, read_day_number, usual_order
 from fraudcore.files.names import fold
 from fraudcore.payments import PRECISION, quoted
 from fraudcore.records import Fields
@@ -42,7 +42,7 @@ def time_text(fields: Fields, name: str) -> str | None:
         return None
     text = (value or "").strip()
     if name == "time" and (not text or (":" in text[:3] and CLOCK.fullmatch(text))) and (date := _date(fields)):
-        return f"{_MIDNIGHT.sub('', date)} {text}" if text else date
+        return f"{_MIDNIGHT.sub('', (read_day_number(date) or date).removesuffix('Z'))} {text}" if text else date
     return text or None
 
 

@@ -1,14 +1,13 @@
 """The intake for payments to score: the codec, the mapping, the filter, the checks and the converter."""
 
 from collections.abc import Iterable
-from functools import partial
 
 from fraudcore.currency import Converter, CurrencySettings, open_converter
+from fraudcore.errors import BadRecord
 from fraudcore.files.columns import Columns
 from fraudcore.intake.mapping import MAPPED, Mapper, MappingSettings
-from fraudcore.intake.records import Intake
 from fraudcore.payments import Payment, parse_payment
-from fraudcore.records import Decode, Fields, Parsed, Records, decode_json
+from fraudcore.records import DeadLetter, Decode, Parsed, Records, decode_json
 from fraudcore.scoring.decision import keep_replaced
 from fraudcore.secrets.content_filter import ContentFilter, FilterSettings, drop_scoring_outputs
 from fraudcore.settings import KafkaSettings, Topics
@@ -26,11 +25,7 @@ class PaymentIntake:
         self.content_filter = content_filter
         self.converter = converter
         self.mapper = Mapper(mapping, converter.base)
-        clean = self._rename_and_filter if self.mapper.active else content_filter
-        self._of_topic = Intake(self._parse, clean, decode)
-        self._of_file = Intake(self._parse_row, clean, decode)
-        finish = partial(self._rename_and_filter, has_columns=True) if self.mapper.active else content_filter
-        self._of_renamed_file = Intake(self._parse_row, finish, decode)
+        self._decode = decode
 
     @classmethod
     def connected(
@@ -53,32 +48,38 @@ class PaymentIntake:
 
     def __call__(self, polled: Iterable[Records]) -> Parsed[Payment]:
         self.converter.refresh()
-        return Parsed.joined(self._intake_for(records)(records) for records in polled)
+        return Parsed.joined(map(self._take, polled))
 
     def close(self) -> None:
         self.converter.close()
 
-    def _intake_for(self, records: Records) -> Intake[Payment]:
-        if not records.from_file:
-            return self._of_topic
-        return self._of_renamed_file if self.mapper.has_columns(records) else self._of_file
-
-    def _rename_and_filter(self, fields: Fields, has_columns: bool = False) -> None:
-        self.mapper.rename(fields, has_columns)
-        self.content_filter(fields)
-
-    def _parse_row(self, fields: Fields, received: int) -> Payment:
-        return self._parse(fields, received, True)
-
-    def _parse(self, fields: Fields, received: int, from_file: bool = False) -> Payment:
-        keep_replaced(fields)
-        drop_scoring_outputs(fields)
-        if self.mapper.active or "timezone" in fields:
-            self.mapper.convert(fields)
-        payment = parse_payment(fields, received, from_file)
-        if "currency" in fields:
-            self.converter.convert(payment)
-        # Last, so that a dead letter keeps it.
-        if MAPPED in fields:
-            del fields[MAPPED]
-        return payment
+    def _take(self, records: Records) -> Parsed[Payment]:
+        """read → map → remove secrets → check → convert"""
+        parsed: Parsed[Payment] = Parsed()
+        mapper, remove_secrets, from_file = self.mapper, self.content_filter, records.from_file
+        mapping, has_columns = mapper.active, mapper.has_columns(records)
+        for index, (value, received) in enumerate(zip(records.values, records.times, strict=True)):
+            safe = None
+            try:
+                if isinstance(value, BadRecord):
+                    raise value
+                fields = self._decode(value) if isinstance(value, bytes) else value
+                if mapping:
+                    mapper.rename(fields, has_columns)
+                remove_secrets(fields)
+                safe = fields
+                # The mapping's second half can refuse a record, and only from here on may a letter keep it.
+                if mapping or "timezone" in fields:
+                    mapper.convert(fields)
+                keep_replaced(fields)
+                drop_scoring_outputs(fields)
+                payment = parse_payment(fields, received, from_file)
+                if "currency" in fields:
+                    self.converter.convert(payment)
+            except BadRecord as error:
+                parsed.refused.append(DeadLetter(records.place(index), str(error), received, error.field, safe))
+            else:
+                if MAPPED in fields:
+                    del fields[MAPPED]
+                parsed.ok.append(payment)
+        return parsed

@@ -79,3 +79,9 @@ def test_easter_is_normal_and_a_suspended_rate_goes_stale():
     assert ecb("EUR").rate_at("USD", parse_time("2024-04-01T23:00Z")) == Rate("USD", 1.0811, parse_time("2024-03-28"))
     assert ecb("EUR").rate_at("RUB", parse_time("2022-03-01T12:00Z"))
     assert ecb("EUR").rate_at("RUB", parse_time("2022-04-01T12:00Z")) is None
+
+
+def test_a_spreadsheets_empty_rows_are_passed_over_and_its_day_numbers_refused(tmp_path):
+    (path := tmp_path / "a.csv").write_text("currency,rate,time\n,,\n840,1.25,2026-03-02\nUSD,1.5,46084\n")
+    with pytest.raises(UsageError, match="line 4: time is a spreadsheet's count of days"):
+        read_rates(str(path), "EUR")

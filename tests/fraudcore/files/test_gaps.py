@@ -50,3 +50,11 @@ def test_a_time_is_left_without_a_zone_for_the_mapping():
 def test_a_json_file_with_other_keys_is_shown_its_paths(caplog):
     values(orjson.dumps({"data": {"customer": "a", "amount": 5}}), only_payments=True)
     assert "--column srcAccount=data.customer --column amount=data.amount" in caplog.text
+
+
+def test_a_row_of_totals_gets_no_id():
+    assert values(TABLE + "Grand Total,10\n")[-1] == "this is a row of totals, not a payment"
+
+
+def test_a_spreadsheets_day_joins_a_time_of_day():
+    assert values("date,time,srcAccount,amount\n46083,10:00:05,a,5\n")[0]["time"] == "2026-03-02 10:00:05"
