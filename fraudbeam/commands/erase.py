@@ -1,0 +1,73 @@
+"""Remove an account from every store, for good: from --db FILE, else from the real servers."""
+
+import argparse
+import getpass
+import os
+import sys
+from contextlib import closing
+
+from fraudcore import flags
+from fraudcore.databases.sqlite import Database
+from fraudcore.errors import BadRecord, FraudbeamError, UsageError
+from fraudcore.jobs.erasure import Erasure, erase_in_file, erase_on_servers, file_holds
+from fraudcore.payments import key_text
+from fraudcore.secrets.content_filter import ContentFilter, FilterSettings
+from fraudcore.settings import CassandraSettings, HistorySettings, RedisSettings, Servers
+
+_COPIES = "backups, exports, trained models, and what webhooks have delivered"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("account", metavar="ACCOUNT", help="an IBAN, in any spelling, or another account name")
+    parser.add_argument("--db", metavar="FILE", help="a database that `replay --db` or `serve --db` made")
+    parser.add_argument("--by", metavar="AUTHOR", help="who erases it, for the audit log (your login name)")
+    flags.add_flags(parser, CassandraSettings, RedisSettings, HistorySettings, FilterSettings)
+
+
+def run(args: argparse.Namespace) -> int:
+    try:
+        done, left = (_in_file if args.db else _on_servers)(args, key_text(args.account, "ACCOUNT"))
+    except BadRecord as error:
+        raise UsageError(str(error)) from None
+    if done.paid_to:
+        left.insert(0, "other accounts' payments to it, and what was learned from those")
+    left[:0] = [
+        f"its entry on the list {name}; run `fraudbeam list remove`, and then this again" for name in done.lists
+    ]
+    if done.payments:
+        print(f"Erased {done.payments:,} payments, with their history, recent entries, model state, alerts and cases.")
+    else:
+        print("The ledger held no payment from this account. Whatever the other stores held of it is erased.")
+    print("Not reached:", *(f"  - {place}" for place in [*left, _COPIES]), sep="\n")
+    return 0
+
+
+def _in_file(args: argparse.Namespace, text: str) -> tuple[Erasure, list[str]]:
+    if not os.path.isfile(args.db):
+        raise FraudbeamError(f"{args.db}: no such database")
+    with closing(Database(args.db)) as database:
+        content_filter = ContentFilter.keyed(flags.load(FilterSettings, args), database)
+        account = content_filter.stored_account(text)
+        done = erase_in_file(database, content_filter, account, _author(args))
+    unexplained = not (done.paid_to or done.lists) and file_holds(args.db, account)
+    return done, ["the same text elsewhere in the file, as in another's name, field or comment"] * unexplained
+
+
+def _on_servers(args: argparse.Namespace, text: str) -> tuple[Erasure, list[str]]:
+    servers = flags.load(Servers, args)
+    content_filter = ContentFilter.keyed_if_set(flags.load(FilterSettings, args))
+    done = erase_on_servers(servers, content_filter, content_filter.stored_account(text), _author(args))
+    if not servers.redis.url:
+        print("No Redis is set, so none was erased from. If you use one, run this again with --redis.", file=sys.stderr)
+    return done, [
+        "Kafka's topics and the services' spools, until their retention ends",
+        "other regions; run this in each",
+        "Cassandra's and Redis's files on disk, until they are compacted",
+    ]
+
+
+def _author(args: argparse.Namespace) -> str:
+    try:
+        return args.by or getpass.getuser()
+    except (OSError, KeyError):  # a container's user may have no name
+        return "unknown"
