@@ -39,6 +39,12 @@ _PASSING = (
 )
 
 
+class _Connection(Cluster.connection_class):  # type: ignore[misc]
+    """The driver moves 4 KiB a system call, and gives up the interpreter lock for each."""
+
+    in_buffer_size = out_buffer_size = 65_536
+
+
 class _Routed(BoundStatement):  # type: ignore[misc]
     """The driver finds no routing key in a statement with `IN ?`, and would send it to any node."""
 
@@ -64,6 +70,7 @@ class Cassandra:
                 [DefaultEndPoint(host, port) for host, port in addresses(settings.servers, 9042)],
                 port=addresses(settings.servers, 9042)[0][1],
                 execution_profiles={EXEC_PROFILE_DEFAULT: profile},
+                connection_class=_Connection,
                 auth_provider=_credentials(settings),
                 ssl_context=_tls(settings),
                 reconnection_policy=ExponentialReconnectionPolicy(0.2, 3.0, max_attempts=None),

@@ -145,7 +145,7 @@ def _warn_of_one_copy(cassandra: Cassandra) -> None:
         wanted, found = (replication_of(cassandra, name) for name in (keyspace, journal_keyspace(keyspace)))
         if found != wanted and found.get("replication_factor") == "1":
             _log.warning(
-                "keyspace %s has one copy, so history waits whenever one node is down; stop update-history, "
+                "keyspace %s has one copy, so history waits whenever one node is down; stop its writers, "
                 "give it the replication of %s, and run `nodetool repair --full`",
                 journal_keyspace(keyspace),
                 keyspace,
