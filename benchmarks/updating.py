@@ -21,7 +21,7 @@ from pathlib import Path
 import orjson
 
 from benchmarks import workloads
-from benchmarks.rounds import RATE, Figures, in_pairs, verdict
+from benchmarks.rounds import RATE, Figures, compare, in_rounds
 from fraudbeam.stack import CassandraServer
 from fraudcore.databases.cassandra import Cassandra
 from fraudcore.databases.schema import SchemaSettings, apply_schema
@@ -100,14 +100,16 @@ def _measure(server: CassandraServer, workload: workloads.Workload, args: argpar
             ours.update({key: row for key, row in table.items() if key[0] in paying})
     today = _keyspace(server, workload.name, history, released=False)
     released = _keyspace(server, f"{workload.name}_released", history, released=True)
-    for what, (ours, theirs), target in [
-        ("today / the release", [(_CHECKOUT, today, 1, 5000), (args.release, released, 1, 5000)], 0.8),
-        ("7 partitions / 8", [(_CHECKOUT, today, 7, 500), (_CHECKOUT, today, 8, 500)], 1 / 1.5),
+    for entrants, target in [
+        ({"today": (_CHECKOUT, today, 1, 5000), "the release": (args.release, released, 1, 5000)}, 0.8),
+        ({"7 partitions": (_CHECKOUT, today, 7, 1000), "8 partitions": (_CHECKOUT, today, 8, 1000)}, 1 / 1.5),
     ]:
         with ExitStack() as held:
-            runs = [partial(Writers(held, *each).run, payments) for each in (ours, theirs)]
-            print(f"{workload.name}, warming up: {', '.join(f'{run()[RATE]:,.0f}' for run in runs)} {RATE}")
-            verdict(f"{workload.name}, rate, {what}", in_pairs(runs[0], runs[1], args.rounds), at_least=target)
+            runs = {name: partial(Writers(held, *each).run, payments) for name, each in entrants.items()}
+            for warm_up in runs.values():
+                warm_up()
+            ours, theirs = runs
+            compare(in_rounds(f"Updating history: {workload.name}", runs, args.rounds), ours, theirs, at_least=target)
 
 
 def main() -> None:
@@ -115,7 +117,7 @@ def main() -> None:
     parser.add_argument("--release", type=Path, required=True, help="a checkout of commit 4274cc5")
     parser.add_argument("--handbook", type=Path, help="the handbook's payments, in place of the IBANs")
     parser.add_argument("--payments", type=int, default=15_000, help="in each run (15000)")
-    parser.add_argument("--rounds", type=int, default=1, help="of three pairs each (1)")
+    parser.add_argument("--rounds", type=int, default=3, help="how often each contender runs (3)")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, CassandraServer(Path(folder)) as server:
         _measure(server, workloads.handbook(args.handbook) if args.handbook else workloads.ibans(), args)
