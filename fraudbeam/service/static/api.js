@@ -26,7 +26,9 @@ export const post = (path, body) => request(path, { method: "POST", body: JSON.s
 /** A browser resolves a step of one or two dots. The service ignores the space that hides it. */
 export function remove(list, value) {
   const steps = [list, value.replace(/^\.\.?$/, "$& ")].map(encodeURIComponent);
-  return request(`v1/lists/${steps.join("/")}`, { method: "DELETE" });
+  return request(`v1/lists/${steps.join("/")}`, { method: "DELETE" }).catch((error) => {
+    if (error.status !== 404) throw error; // someone else was first
+  });
 }
 
 export function queryString(query) {

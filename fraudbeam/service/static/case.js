@@ -108,7 +108,7 @@ export function casePane(id, changed, steps) {
     }
     head.replaceChildren(heading(now, actions(now)));
     const items = now.payments.toReversed().map(paymentItem);
-    payments.replaceChildren(panel("Payments in this case", h("a", { href: format.link("payments", { account: now.account }) }, "See all of the account's"),
+    payments.replaceChildren(panel("Payments", h("a", { href: format.link("payments", { account: now.account }) }, "See all of the account's"),
       h("ul", { class: "rows members" }, items)));
     events.replaceChildren(activity(now.events));
     choose(chosen ?? now.payments.reduce((a, b) => (b.amountBase >= a.amountBase ? b : a)));

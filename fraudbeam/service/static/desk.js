@@ -30,7 +30,7 @@ export function deskPage({ id, ...filters }) {
     if (mine !== round) return;
     if (page instanceof Error) return foot.replaceChildren(failure(page, refresh));
     showRows(rows, page.items.map((each) => caseRow(each, here({ id: each.id }), each.id === id)));
-    total.textContent = page.next ? `the first ${page.items.length}` : format.plural(page.items.length, "case");
+    total.textContent = page.next ? `the first ${page.items.length}` : format.count(page.items.length);
     const more = () => h("div", { class: "more" }, button("Show more", () => { wanted += PAGE; refresh(); }));
     const content = page.next ? more() : page.items.length ? h("div") : nothing(filters);
     if (content.textContent !== foot.textContent) foot.replaceChildren(content);
@@ -43,21 +43,21 @@ export function deskPage({ id, ...filters }) {
     all[at < 0 ? 0 : at + step]?.click();
   }
 
-  const queue = panel("Queue", total,
+  const queue = panel("Queue", exportLink(path, query),
     headings("case", { when: "Opened, UTC", who: "Account", tags: "Why", owner: "Assignee", amount: "At risk" }), rows, foot);
   refresh();
   every(queue, REFRESH_MILLIS, refresh);
   const people = new Map([["", "Anyone's"], [format.settings.user, "Mine"], [NOBODY, "Unassigned"]]);
   for (const each of [...format.settings.reviewers, assignee]) if (each && !people.has(each)) people.set(each, each);
   return [
-    h("div", { class: `title ${id ? "beside-case" : ""}` }, h("h1", {}, "Cases"),
+    h("div", { class: `title ${id ? "beside-case" : ""}` }, h("h1", {}, "Cases"), total,
       account && h("span", { class: "quiet" }, "of ", name(account), " · ", h("a", { href: here({ account: null }) }, "show all")),
       h("div", { class: "actions" },
         h("div", { class: "segments", role: "group", "aria-label": "Status" }, ["Open", "Closed", "All"].map((text) =>
           button(text, () => (location.hash = here({ status: text.toLowerCase() })), { "aria-pressed": String(status === text.toLowerCase()) }))),
         h("select", { "aria-label": "Assignee", onchange: ({ target }) => (location.hash = here({ assignee: target.value })) },
           [...people].map(([value, text]) => h("option", { value, selected: value === (assignee ?? "") }, text))),
-        exportLink(path, query), button("Keys", showKeys, { key: "?", class: "wide-only" }))),
+        button("Keys", showKeys, { key: "?", class: "wide-only" }))),
     h("div", { class: `desk ${id ? "split" : ""}` },
       id && h("div", { class: "case" },
         casePane(id, refresh, h("div", { class: "steps" },

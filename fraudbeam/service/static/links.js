@@ -43,6 +43,6 @@ function leaf(link, index) {
   return h("li", {},
     h("a", { class: "link who", href: address(link), "aria-keyshortcuts": index === 0 && "l" },
       h("span", { class: "quiet" }, KINDS.get(field)?.[0] ?? name(field)), " ", name(field === "cardHash" ? format.shortHash(value) : value),
-      h("small", {}, frauds > 0 && [h("strong", { class: "bad" }, format.plural(frauds, "known fraud")), " · "], payments ? others : "No other payment")),
-    h("span", { class: "spots" }, items.map(dot)));
+      h("small", {}, payments ? others : "No other payment")),
+    h("span", { class: "spots" }, frauds > 0 && h("strong", { class: "bad" }, format.plural(frauds, "known fraud")), items.map(dot)));
 }

@@ -32,7 +32,7 @@ export function paymentPage({ account, id, amount, to = "" }) {
             lazy(async () => amountsPlot(payment, await neighbours(payment))))),
         h("div", {},
           model(payment),
-          panel("Links", explain.isFlagged(payment) && h("a", { href: format.link("cases", { account, status: "all" }) }, "See its cases"), linksPicture(payment)),
+          panel("Links", explain.isFlagged(payment) && h("a", { href: format.link("cases", { account, status: "all" }) }, "The account's cases"), linksPicture(payment)),
           panel("Block", null, blockRows(payment)),
           details(payment))),
     ];

@@ -67,7 +67,7 @@ export function alertRow(alert) {
   return h("a", { class: "row alert", href: format.paymentLink(latest) },
     when(alert.time),
     h("span", { class: "who" }, name(accounts > 1 && alert.key !== alert.cardHash ? alert.key : alert.srcAccount ?? alert.key),
-      h("small", {}, tag(alert.rule, alert.shadow ? "" : DECISIONS.get(alert.action ?? "review")?.[1] ?? "good"),
+      h("small", {}, tag(alert.rule, alert.shadow ? "" : alert.action === "allow" ? "good" : "warn"),
         format.plural(members.length, "payment"), accounts > 1 && ` from ${accounts} accounts`,
         lineOf(alert) && h("span", { class: "line" }, ` · ${lineOf(alert)}`))),
     (alert.frauds > 0 || alert.honest > 0) && labelTag(alert.frauds > 0));

@@ -18,7 +18,7 @@ export function rulesPage() {
     state = stateOf(rules);
     version.replaceChildren("version ", h("code", {}, rules.version));
     return [
-      rules.error && h("p", { class: "banner", role: "alert" }, h("strong", {}, "The last edit is not in force. "), rules.error, ". The rules below still apply."),
+      rules.error && h("p", { class: "banner", role: "alert" }, h("strong", {}, "The last edit is not in force, so the rules below still apply."), h("br"), rules.error),
       ...rules.warnings.map((text) => h("p", { class: "banner warn" }, text)),
       ...rules.items.map(rulePanel),
       !rules.items.length && h("div", { class: "panel" }, notice("No rule is in force", ["Start from what ", h("code", {}, "fraudbeam rules"), " prints, and pass it with ", h("code", {}, "--rules"), "."])),
@@ -26,7 +26,7 @@ export function rulesPage() {
   }));
   load();
   every(box, REFRESH_MILLIS, () => get("v1/rules").then((rules) => stateOf(rules) === state || load(), () => {}));
-  return [h("div", { class: "title" }, h("h1", {}, "Rules"), version, h("div", { class: "actions" }, exportLink("v1/rules"))), box];
+  return [h("div", { class: "title" }, h("h1", {}, "Rules"), version, exportLink("v1/rules")), box];
 }
 
 function rulePanel({ name, action, shadow, text, hits }) {

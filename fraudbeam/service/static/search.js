@@ -73,11 +73,15 @@ export function filters(page, fields, query) {
       trouble.textContent = error.message;
     }
   };
-  return h("form", { class: "panel filters", autocomplete: "off", "aria-label": "Filters", onsubmit },
+  const form = h("form", { class: "filters", autocomplete: "off", "aria-label": "Filters", onsubmit },
     fields.map(([field, text, kind]) =>
       h("label", { class: typeof kind === "string" ? "wide" : null }, text, control(field, kind))),
     h("button", { class: "primary" }, "Search"),
     trouble);
+  // On a phone, a long form would push the results off the screen.
+  const used = fields.filter(([field]) => query[field]).map(([, text]) => text.split(",")[0]);
+  return h("details", { class: "panel", open: fields.length < 2 || matchMedia("(min-width: 821px)").matches },
+    h("summary", { hidden: fields.length < 2 }, "Filters ", h("span", { class: "quiet" }, used.join(", "))), form);
 }
 
 /** Asking for the same search again runs it again. */

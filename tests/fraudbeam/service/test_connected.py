@@ -11,12 +11,13 @@ from contextlib import contextmanager
 import httpx
 import psutil
 import pytest
+from redis import Redis
 
 from fraudbeam.stack import KafkaServer, RedisServer, free_port
 from fraudcore.kafka.admin import create_topics
 from fraudcore.settings import RedisSettings, Servers, Topics
 from tests.support.jobs import Deployment, eventually
-from tests.support.service import Service, mixed_cases, payment, replayed, unique, untimed
+from tests.support.service import KEY, Service, add_user, bearer, mixed_cases, payment, replayed, unique, untimed
 
 pytestmark = pytest.mark.servers
 
@@ -31,8 +32,9 @@ def jobs(kafka, topics, cassandra, redis_url, tmp_path):
         yield deployment
 
 
-def serve(jobs, *arguments, workers=1):
-    return Service(jobs.folder, "--spool", jobs.folder / "spool", "--workers", workers, *arguments, env=jobs.env)
+def serve(jobs, *arguments, workers=1, key=None):
+    spool = jobs.folder / "spool"
+    return Service(jobs.folder, "--spool", spool, "--workers", workers, *arguments, env=jobs.env, key=key)
 
 
 def nowhere():
@@ -161,6 +163,62 @@ def test_a_store_that_is_down_or_hangs_gives_503_and_no_score(jobs, tmp_path):
         eventually(lambda: statuses(4) == (200, 200, True), "a score again")
         assert service.stop() == 0
     assert {scored["id"] for scored in jobs.read(jobs.topics.scored)} - {2} == {1, 4}
+
+
+def test_a_redis_that_answers_but_takes_no_writes_is_not_ready(jobs, tmp_path):
+    with RedisServer(tmp_path / "redis") as server, serve(jobs, *PATIENT, "--redis", server.url) as service:
+        redis, account, ids = Redis.from_url(server.url), unique(), itertools.count()
+
+        def statuses():
+            ready = service.http.get("/readyz")
+            return ready.status_code, service.http.post("/v1/score", json=payment(account, next(ids))).status_code
+
+        assert statuses() == (200, 200)
+        redis.replicaof("127.0.0.1", free_port())
+        assert (redis.ping(), statuses()) == (True, (503, 503))
+        redis.replicaof("NO", "ONE")
+        assert statuses() == (200, 200)
+        redis.config_set("maxmemory", 1)
+        assert statuses() == (503, 503)
+        redis.config_set("maxmemory", 0)
+        assert statuses() == (200, 200)
+
+
+def test_of_two_verdicts_on_two_workers_one_holds_and_a_block_reaches_both(jobs):
+    users, rules, account, mule = jobs.folder / "users", jobs.folder / "rules.toml", unique(), unique()
+    keys = {name: bearer(add_user(users, name, "analyst")) | {"Connection": "close"} for name in ("ann", "bob")}
+    rules.write_text(f"[[rule]]\nname = 'mule'\nwhen = 'dstAccount == \"{mule}\"'\n")
+    jobs.start("record")
+    with serve(jobs, *PATIENT, "--users", users, "--rules", rules, workers=2, key=KEY) as service:
+        service.score(payment(account, 1, dstAccount=mule))
+        jobs.wait(lambda: service.items("/v1/cases", account=account), "the case")
+        (case,) = service.items("/v1/cases", account=account, status="open", assignee="")
+
+        def judge(name, verdict):
+            change = {"version": case["version"], "verdict": verdict, "status": "closed"}
+            return service.http.patch(f"/v1/cases/{case['id']}", json=change, headers=keys[name])
+
+        with ThreadPoolExecutor() as pool:
+            won, lost = sorted(pool.map(judge, keys, ("fraud", "honest")), key=lambda each: each.status_code)
+        assert (won.status_code, lost.status_code, lost.json()["case"]) == (200, 409, won.json())
+        (label,) = service.get("/v1/payments", destination=mule, labels=True)["labels"]
+        assert (label["by"], label["fraud"]) == (("ann", True) if won.json()["verdict"] == "fraud" else ("bob", False))
+        assert label in jobs.read(jobs.topics.labels, 1)
+        assert mule in service.http.get("/v1/cases", params={"status": "closed", "format": "csv"}).text
+        assert service.http.post("/console/find", json={"text": mule}).json()["items"][0] == {"destination": mule}
+        assert [len(rule["hits"]) for rule in service.get("/v1/rules", hits=True)["items"]] == [1]
+
+        assert service.http.post("/v1/lists/blocked", json={"value": mule}, headers=keys["bob"]).is_success
+        assert [(act["action"], act["by"]) for act in service.items("/v1/audit", subject=mule)] == [("list.add", "bob")]
+        assert [change["values"] for change in jobs.read(jobs.topics.lists, 1)] == [[mule]]
+
+        def decisions():
+            bodies = (payment(unique(), dstAccount=mule) for _ in range(8))
+            posts = (service.http.post("/v1/score", json=body, headers={"Connection": "close"}) for body in bodies)
+            return {response.json()["decision"] for response in posts}
+
+        eventually(lambda: decisions() == {"decline"}, "the block")
+        assert service.http.delete(f"/v1/lists/blocked/{mule}").is_success
 
 
 def test_it_starts_without_cassandra_and_its_workers_end_with_it(jobs):

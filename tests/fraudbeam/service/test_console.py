@@ -125,7 +125,8 @@ def test_a_models_reasons_another_producers_payment_and_a_service_that_has_gone(
         "value": 4,
         "contribution": 2,
     }
-    modelled = payment("ann", 1, score=0.1, flagged=True, fraudProbability=0.93, reasons=[reason])
+    own = [reason | {"text": "brand", "value": "<b>visa</b>"}, reason | {"text": "age is missing", "value": None}]
+    modelled = payment("ann", 1, score=0.1, flagged=True, fraudProbability=0.93, reasons=[reason, *own])
     with Engine.embedded(path=tmp_path / "db", ledger=True) as engine:
         engine.ledger.record([parse_scored(fields, 0) for fields in (modelled, payment("ann", 2, score=0.9))])
         engine.commit()
@@ -136,6 +137,7 @@ def test_a_models_reasons_another_producers_payment_and_a_service_that_has_gone(
         page.locator("a.row", has_text="93% fraud").click()
         model = page.get_by_role("region", name="The model")
         expect(model).to_contain_text("93% probability of fraudfrauds at <i>this</i> shop4Raises the odds 7.4 times")
+        expect(model.locator(".feature")).to_contain_text(["brand<b>visa</b>", "age is missing"])
     page.get_by_role("button", name="Fraud", exact=True).click()
     expect(page.get_by_text("The label was not saved")).to_be_visible()
     page.get_by_role("link", name="Live").click()

@@ -9,6 +9,9 @@ def test_schemathesis_finds_no_5xx_and_no_answer_that_the_document_lacks(tmp_pat
     checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
     with Service(tmp_path, "--rates", CASES / "two-currencies.rates.jsonl", key=KEY) as service:
         service.score(*mixed_cases())
+        # Made-up ids would only ever get 404.
+        case = service.items("/v1/cases")[0]["id"]
+        (tmp_path / "schemathesis.toml").write_text(f'[parameters]\n"path.id" = "{case}"\n')
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{service.url}/openapi.json", "--checks", checks]
         command += ["--header", f"Authorization: Bearer {KEY}", "--seed", "1", "--max-examples", "30"]
         command += [
