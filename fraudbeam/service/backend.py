@@ -107,8 +107,9 @@ class Backend:
         if parsed.ok:
             with self._mode.changing():
                 self._mode.label(parsed.ok)
-                acts = [Act.of_label(label, label.by or ANONYMOUS_NAME, now()) for label in parsed.ok]
-                ledger_of(self._mode.engine()).audit.add(acts)
+                ledger = ledger_of(self._mode.engine())
+                kept = ledger.erased.labels(parsed.ok)
+                ledger.audit.add([Act.of_label(label, label.by or ANONYMOUS_NAME, now()) for label in kept])
         return self._answers(parsed, [orjson.dumps(label.to_fields()) for label in parsed.ok])
 
     def _check(self, requests: list[None]) -> list[Fields]:

@@ -131,9 +131,9 @@ def _add_payments(app: FastAPI) -> None:
 
 
 def _add_alerts(app: FastAPI) -> None:
-    get = partial(app.get, tags=["Queries"], dependencies=STRICT, **listing("AlertPage"))
+    get = partial(app.get, tags=["Queries"], dependencies=STRICT)
 
-    @get("/v1/alerts")
+    @get("/v1/alerts", **listing("AlertPage"))
     async def list_alerts(
         paged: Paged, period: Period, rule: str | None = None, account: Account = None, card: Card = None
     ) -> Response:
@@ -152,12 +152,12 @@ def _add_alerts(app: FastAPI) -> None:
 
         return await paged.answer("alerts", _ALERT_COLUMNS, read)
 
-    @get("/v1/alerts/cards")
+    @get("/v1/alerts/cards", **listing("AlertPage"))
     async def list_cards_with_alerts(paged: Paged, period: Period) -> Response:
         """Each card with an alert in the period, once, as its newest alert there."""
         return await alerted(paged, period, "cardHash")
 
-    @get("/v1/alerts/accounts")
+    @get("/v1/alerts/accounts", **listing("AlertPage"))
     async def list_accounts_with_alerts(paged: Paged, period: Period) -> Response:
         """Each account with an alert in the period, once, as its newest alert there."""
         return await alerted(paged, period, "srcAccount")
