@@ -19,6 +19,7 @@ from fraudcore.cases.store import CaseQuery
 from fraudcore.engine import Engine
 from fraudcore.errors import BadRecord, Unavailable
 from fraudcore.records import Fields
+from fraudcore.secrets.card_numbers import replace_card_numbers
 from fraudcore.times import now
 
 _COLUMNS = "id account status assignee verdict atRisk decidedBy opened updated version payments events"
@@ -62,6 +63,8 @@ def add_cases(app: FastAPI, backend: Backend) -> None:
         version = asked.pop("version", None)
         if type(version) is not int:
             raise BadRecord("version must be that of the case as you saw it, a whole number", "version")
+        if isinstance(asked.get("assignee"), str):
+            asked["assignee"] = replace_card_numbers(asked["assignee"])
         return await change(lambda mode: cases_of(mode.engine()).change(id, version, asked, by, now(), mode.label))
 
     @route("/v1/cases/{id}/comments", methods=["POST"], **operation("Case", "Comment", may_lack=True))

@@ -25,4 +25,5 @@ def test_schemathesis_finds_no_5xx_and_no_answer_that_the_document_lacks(tmp_pat
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
         assert service.metric('fraudbeam_http_requests_total{route="/v1/score",status="422"}') > 10
+        assert service.get(f"/v1/cases/{case}")["version"] > 5
     assert "Traceback" not in service.log.read_text()

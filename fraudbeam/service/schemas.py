@@ -1,0 +1,190 @@
+"""The bodies, as the OpenAPI document describes them. Checking them is the scoring code's work."""
+
+from typing import Any
+
+from fraudcore.limits import MAX_AMOUNT, MAX_KEY_LENGTH
+from fraudcore.scoring.decision import DECISIONS
+
+Schema = dict[str, Any]
+
+
+def _of(kinds: str, description: str = "", **more: Any) -> Schema:
+    schema = {"type": kinds.split() if " " in kinds else kinds, **more}
+    return {**schema, "description": description} if description else schema
+
+
+def _object(required: str, **properties: Schema) -> Schema:
+    return {"type": "object", "required": required.split(), "properties": properties}
+
+
+def named(name: str) -> Schema:
+    return {"$ref": f"#/components/schemas/{name}"}
+
+
+def _list(name: str) -> Schema:
+    return _of("array", items=named(name))
+
+
+def _page(name: str, **more: Schema) -> Schema:
+    next_page = _of("string null", "The `cursor` of the next page. Only null ends the list: a page may be short.")
+    return _object("items next", items=_list(name), next=next_page, **more)
+
+
+_KEY = _of("string integer", minLength=1, maxLength=MAX_KEY_LENGTH)
+_TEXT, _MAYBE, _NUMBER, _COUNT = _of("string"), _of("string null"), _of("number"), _of("integer")
+_TIME = _of("string number", "ISO 8601, or epoch seconds or milliseconds. No zone means UTC.")
+_BY = _of("string null", "The caller's name, which the service sets.", readOnly=True)
+_DECISION = _of("string", enum=list(DECISIONS))
+_TEXTS = _of("array", items=_TEXT)
+_STATUS, _VERDICT = _of("string", enum=["open", "closed"]), _of("string null", enum=["fraud", "honest", None])
+_TOTALS_BY_NAME = _of("object", additionalProperties=named("Totals"))
+
+SCHEMAS: dict[str, Schema] = {
+    "Payment": _object(
+        "id srcAccount amount",
+        id=_KEY,
+        srcAccount=_KEY,
+        dstAccount=_KEY,
+        amount=_of("number", minimum=-MAX_AMOUNT, maximum=MAX_AMOUNT),
+        time=_TIME,
+        currency=_of("string", "The base currency if left out."),
+        card={**_KEY, "description": "A card number, which is masked, or a token."},
+        dstCountry=_of("string", "An IBAN's own country wins."),
+        status=_of("string", "`accepted` or `rejected` upstream, or a processor's word for either."),
+    )
+    | {
+        "description": "Other fields are passed through, secrets aside. With `--column`, any shape is taken.",
+        "examples": [{"id": 1, "srcAccount": "alice", "dstAccount": "bakery", "amount": 12.5}],
+    },
+    "ScoredPayment": _object(
+        "id srcAccount dstAccount amount score",
+        id=_of("string number"),
+        srcAccount=_TEXT,
+        dstAccount=_TEXT,
+        amount=_NUMBER,
+        time=_TIME,
+        score=_of("number", minimum=0, maximum=1),
+        flagged=_of("boolean", "Whether the decision is other than `approve`."),
+        decision=_DECISION,
+        decidedBy=_of("array", "Rules' names, `score`, `model` or `blocked`.", items=_TEXT),
+        shadowAlerts=_list("Alert"),
+        rulesVersion=_TEXT,
+        modelVersion=_TEXT,
+        reasons=_of("array", "Each has a `code`, and the figures behind it.", items=_object("code", code=_TEXT)),
+        alerts=_list("Alert"),
+        timeToScoreMillis=_NUMBER,
+        srcCountry=_MAYBE,
+        srcBank=_MAYBE,
+        dstCountry=_MAYBE,
+        dstBank=_MAYBE,
+        cardHash=_TEXT,
+        amountBase=_NUMBER,
+        rate=_NUMBER,
+        fraudProbability=_of("number", "Only with a model.", minimum=0, maximum=1),
+    ),
+    "Alert": _object(
+        "id rule key payments",
+        id=_TEXT,
+        rule=_TEXT,
+        key=_TEXT,
+        payments=_of("array", "Their ids.", items=_of("string number")),
+        time=_TIME,
+        srcAccount=_TEXT,
+        cardHash=_TEXT,
+        accounts=_of("array", "The account of each of `payments`.", items=_TEXT),
+        action=_TEXT,
+        line=_of("string", "What the window had to pass."),
+        window=_TEXT,
+    ),
+    "Label": _object("id srcAccount fraud", id=_KEY, srcAccount=_KEY, fraud=_of("boolean"), labelTime=_TIME, by=_BY)
+    | {"examples": [{"id": 1, "srcAccount": "alice", "fraud": False}]},
+    "PaymentPage": _page("ScoredPayment", labels=_list("Label")),
+    "AlertPage": _page("Alert"),
+    "Totals": _object(
+        "sumAmounts sumAmountsSqr numTransacs", sumAmounts=_NUMBER, sumAmountsSqr=_NUMBER, numTransacs=_COUNT
+    ),
+    "History": _object(
+        "srcAccount account countries destinations",
+        srcAccount=_TEXT,
+        account=named("Totals"),
+        countries=_TOTALS_BY_NAME,
+        destinations=_TOTALS_BY_NAME,
+    ),
+    "Rate": _object(
+        "currency rate time base",
+        currency=_TEXT,
+        rate=_of("number", "Units of `currency` for one of `base`."),
+        time=_of("string", "Since when it has been in force."),
+        base=_TEXT,
+    ),
+    "Interval": _object(
+        "time count flagged meanMillis maxMillis",
+        time=_TEXT,
+        count=_COUNT,
+        flagged=_COUNT,
+        meanMillis=_of("number null"),
+        maxMillis=_of("number null"),
+    ),
+    "Traffic": _object("intervalMillis items", intervalMillis=_COUNT, items=_list("Interval")),
+    "Link": _object(
+        "field value payments accounts frauds more",
+        field=_of("string", "`cardHash`, `dstAccount` or an indexed field."),
+        value=_TEXT,
+        payments=_COUNT,
+        accounts=_COUNT,
+        frauds=_COUNT,
+        more=_of("boolean", "Whether there are older payments, which the figures leave out."),
+        items=_of("array", "A few of the payments, frauds first.", items=_object("srcAccount id")),
+    ),
+    "Links": _object("items", items=_list("Link")),
+    "Rule": _object(
+        "name action text", name=_TEXT, action=_TEXT, shadow=_of("boolean"), text=_TEXT, hits=_list("Alert")
+    ),
+    "Rules": _object("items version error", items=_list("Rule"), version=_TEXT, error=_MAYBE, warnings=_TEXTS),
+    "List": _object("name size", name=_TEXT, size=_COUNT),
+    "Lists": _page("List"),
+    "NewEntry": _object(
+        "value", value=_KEY, expires=_of("string number null", "A time, or a length such as `30d`."), note=_MAYBE
+    )
+    | {"examples": [{"value": "DE89 3704 0044 0532 0130 00", "expires": "30d", "note": "a mule"}]},
+    "Entry": _object("value expires note by time", value=_TEXT, expires=_MAYBE, note=_MAYBE, by=_BY, time=_TEXT),
+    "EntryPage": _page("Entry"),
+    "Case": _object(
+        "id account status assignee verdict payments version events",
+        id=_TEXT,
+        account=_TEXT,
+        status=_STATUS,
+        assignee=_MAYBE,
+        verdict=_VERDICT,
+        atRisk=_of("number", "The sum of its payments, in the base currency."),
+        decidedBy=_TEXTS,
+        opened=_TEXT,
+        updated=_TEXT,
+        version=_COUNT,
+        payments=_of("array", items=_object("id time amountBase decision", amountBase=_NUMBER, decision=_DECISION)),
+        events=_of("array", items=_object("type by time", type=_TEXT, by=_BY, time=_TEXT)),
+    ),
+    "CasePage": _page("Case"),
+    "CaseChange": _object(
+        "version",
+        version=_of("integer", "That of the case as you saw it."),
+        assignee=_MAYBE,
+        status=_STATUS,
+        verdict=_VERDICT,
+        excepted=_of("array", "The ids of payments that the verdict leaves without a label.", items=_KEY),
+    )
+    | {"examples": [{"version": 1, "verdict": "fraud", "status": "closed"}]},
+    "Comment": _object("text", text=_of("string", minLength=1)),
+    "Act": _object("time by action", time=_TEXT, by=_BY, action=_TEXT, subject=_MAYBE, detail=_of("object")),
+    "ActPage": _page("Act"),
+    "Health": _object("status", status=_TEXT),
+    "Problem": _object(
+        "type title status detail",
+        type=_TEXT,
+        title=_TEXT,
+        status=_COUNT,
+        detail=_TEXT,
+        field=_of("string", "The field, parameter or header at fault."),
+        case=named("Case"),
+    ),
+}
