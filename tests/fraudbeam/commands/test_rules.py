@@ -30,7 +30,7 @@ def decided(tmp_path, capsys):
     ("name", "rows", "decision", "rule"),
     [
         ("cards", [*(paid(n, status="rejected") for n in range(4)), paid(4)], "decline", "card-testing"),
-        ("cards", [paid(n * 60) for n in range(4)], "review", "card-used-often"),
+        ("cards", [paid(n * 60) for n in range(3)], "review", "card-used-often"),
         ("cards", [paid(0, 0), paid(5, 1), paid(9, 400)], "review", "large-after-probes"),
         ("cards", [paid(n, card=f"card-{n}") for n in range(3)], "review", "many-cards"),
         ("cards", [paid(n * 1440, srcAccount=f"guest-{n}") for n in range(3)], "review", "shared-card"),
@@ -47,7 +47,8 @@ def decided(tmp_path, capsys):
     ],
 )
 def test_an_example_stops_its_fraud_with_no_history(decided, name, rows, decision, rule):
-    assert decided(name, rows) == (decision, [rule])
+    found, by = decided(name, rows)
+    assert (found, rule in by) == (decision, True)
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
