@@ -23,12 +23,13 @@ _CARD_NUMBERS = frozenset(("card", "card.number", "card.pan", "card.cardNumber",
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u202a\u202c\u202d\u2060"))
 _QUOTED = re.compile(r"""b?(["'])(.*)\1""")
 _UNSIGNED_EXPONENT = re.compile(r"(\d[.,]\d+[eE])(\d\d)")
+_THOUSANDS = re.compile(r"(\d{1,3}([,.'\u2019\s])\d{3}(?:\2\d{3}){3,5})(?:[.,]00?)?")
 _PADDED = re.compile(r"[1-9][0-9]{5}0{9,}")
 _EXACT_FLOATS = 2**53
 
 
 def undecorated(text: str) -> str:
-    """As for an account, and also without quotes and invisible marks, behind which a card number would leak.
+    """As for an account, and also without the quotes, marks and separators behind which a card number would leak.
 
     >>> [undecorated(text) for text in ('="0042"', "b'42'", "42.0", "4.111111111111111E15", "4.11111E+15")]
     ['0042', '42', '42', '4111111111111111', '4.11111E+15']
@@ -38,6 +39,8 @@ def undecorated(text: str) -> str:
     text = (text if text.isascii() else text.translate(_INVISIBLE)).strip()
     if quoted := _QUOTED.fullmatch(text):
         text = quoted[2]
+    if grouped := _THOUSANDS.fullmatch(text):
+        return grouped[1].replace(grouped[2], "")
     if number := _UNSIGNED_EXPONENT.fullmatch(text):
         text = f"{number[1]}+{number[2]}"
     return accounts.undecorated(text)
