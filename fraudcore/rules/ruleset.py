@@ -20,6 +20,7 @@ class RuleSet:
         self.groups = group_rules([rule for rule in rules if isinstance(rule, Rule)], kept, context)
         self.reads_model = any(rule.when and PROBABILITY in rule.when.names for rule in rules)
         self.lists = context.lists
+        self.list_names = {name for rule in rules for name in rule.lists}
 
         plain = [
             ((rule, build(rule.when.tree, context)), early_checks(rule.when.tree))

@@ -96,9 +96,11 @@ class RuleWatcher:
             self._store.close()
 
     def _refreshed(self) -> tuple[RuleSet, Notices]:
-        if self._context.lists is not None:
-            self._context.lists.refresh()
-        return self._current()
+        ready = self._current()
+        if lists := self._context.lists:
+            lists.load(ready[0].list_names)
+            lists.refresh()
+        return ready
 
     def _current(self) -> tuple[RuleSet, Notices]:
         rules, ready, store = self._source.rules(self._clock()), self._ready, self._store
