@@ -9,6 +9,7 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import orjson
@@ -29,6 +30,7 @@ from fraudcore.lists.cassandra import CassandraLists
 from fraudcore.lists.entries import NEVER, Entry
 from fraudcore.lists.keeper import write_entries
 from fraudcore.messages import Message
+from fraudcore.network.retry import until_available
 from fraudcore.records import Fields
 from fraudcore.settings import HistorySettings, Topics
 
@@ -84,7 +86,8 @@ class Bench:
             if not (loaded := self._folder / f"{workload.name}.loaded").exists():
                 print(f"loading the history of {workload.name}", file=sys.stderr)
                 for rows in workload.history():
-                    session.execute_all(tables.writes([(rows, 1)], summaries_of(rows)))
+                    writes = list(tables.writes([(rows, 1)], summaries_of(rows)))
+                    until_available(partial(session.execute_all, writes, 8))
                 loaded.touch()
         return self._tables[workload.name]
 
