@@ -1,8 +1,9 @@
 """One spelling for each account, an IBAN's country and bank, and text that only looks like a name."""
 
 import re
-import sys
+import string
 import unicodedata
+from functools import cache
 from typing import NamedTuple
 
 from fraudcore.limits import MAX_KEY_LENGTH
@@ -11,6 +12,7 @@ _SEPARATORS = re.compile(r"[\s-]+")
 _IBAN_SHAPE = re.compile(r"[A-Za-z]{2}[0-9]{2}[A-Za-z0-9]{11,30}")
 _PLAIN_SPACES = str.maketrans("\xa0\u202f", "  ")  # spreadsheets write no-break spaces
 _BANK_DIGITS = {"IR": 3}  # schwifty knows this format, but not where its bank code is
+_AS_NUMBERS = {ord(letter): str(int(letter, 36)) for letter in string.ascii_uppercase}
 _MOST_KNOWN = 1 << 16
 _FOR_NONE = ("null", "(null)", "<null>", "[null]", "none", "(none)", "n/a", "#n/a", "<na>", "undefined", "(blank)")
 # Nan, Nil and Na are also names, so only the spellings that programs write count.
@@ -87,13 +89,28 @@ def _parse(text: str) -> Account:
 
 
 def _iban(text: str) -> Account | None:
+    """By schwifty's registry. Its own check takes six times as long."""
+    if (known := _format(text[:2])) is None:
+        return None
+    country, length, shape, bank = known
+    if len(text) != length or not shape.match(rest := text[4:]):
+        return None
+    if 98 - int(f"{rest}{country}00".translate(_AS_NUMBERS)) % 97 != int(text[2:4]):
+        return Account(text, country, None, bad_checksum=True)
+    return Account(text, country, rest[bank] or None)
+
+
+@cache
+def _format(country: str) -> tuple[str, int, re.Pattern[str], slice] | None:
+    """The country as one shared string, its IBANs' length and shape, and where their bank code is."""
     # Imported here, so that files with no IBAN don't wait for its registries.
     from schwifty import IBAN, exceptions
+    from schwifty.domain import Component
 
-    country = sys.intern(text[:2])
     try:
-        return Account(text, country, IBAN(text).bank_code or text[4 : 4 + _BANK_DIGITS.get(country, 0)] or None)
-    except exceptions.InvalidChecksumDigits:
-        return Account(text, country, None, bad_checksum=True)
+        spec = IBAN(f"{country}00", allow_invalid=True).spec
     except exceptions.SchwiftyException:
         return None
+    bank = spec.positions.get(Component.BANK_CODE)
+    start, end = (bank.start, bank.end) if bank and bank.end else (0, _BANK_DIGITS.get(country, 0))
+    return country, spec.iban_length, spec.regex, slice(start, end)
