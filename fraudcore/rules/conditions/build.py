@@ -42,7 +42,7 @@ def build(node: ast.expr, context: Context) -> Test:
         case ast.BoolOp(op, terms):
             return _joined([build(term, context) for term in terms], isinstance(op, ast.And))
         case ast.BinOp(left, op, right):
-            operation, first, second = ARITHMETIC[type(op)], build(left, context), build(right, context)
+            operation, first, second = ARITHMETIC[type(op)], _operand(left, context), _operand(right, context)
             return lambda payment: calculate(operation, first(payment), second(payment))
     assert isinstance(node, ast.Compare)
     if check := _check(node):
@@ -57,6 +57,12 @@ def early_checks(tree: ast.expr) -> list[Check]:
         return [check for term in tree.values for check in early_checks(term)]
     check = _check(tree)
     return [check] if check and check.name not in AFTER_SCORING else []
+
+
+def _operand(node: ast.expr, context: Context) -> Callable[[Payment], Value]:
+    """In arithmetic or a comparison, a test is 1 or 0."""
+    read = build(node, context)
+    return (lambda payment: bool(read(payment))) if isinstance(node, ast.Compare | ast.BoolOp) else read
 
 
 def _joined(tests: list[Test], both: bool) -> Test:
@@ -94,7 +100,7 @@ def _among(constants: list[Value], wanted: bool) -> Callable[[Value], bool]:
 
 
 def _comparison(left: ast.expr, op: type[ast.cmpop], right: ast.expr, context: Context) -> Test:
-    read, wanted = build(left, context), op is ast.In
+    read, wanted = _operand(left, context), op is ast.In
     match right:
         case ast.List(items):
             passes = _among([_constant("", item) for item in items], wanted)
@@ -104,7 +110,7 @@ def _comparison(left: ast.expr, op: type[ast.cmpop], right: ast.expr, context: C
         case ast.Name(name) if op in (ast.In, ast.NotIn):
             find, spell = finder(name), _spelling(left, context)
             return lambda payment: _inside(read(payment), spell(payment), find(payment)) is wanted
-    other = build(right, context)
+    other = _operand(right, context)
     return lambda payment: against(op, other(payment))(read(payment))
 
 
@@ -124,7 +130,7 @@ def _spelling(node: ast.expr, context: Context) -> Callable[[Payment], str | Non
     if isinstance(node, ast.Constant):
         text = node.value if isinstance(node.value, str) else identity(node.value)
         return lambda payment: text
-    read = build(node, context)
+    read = _operand(node, context)
     return lambda payment: identity(read(payment))
 
 

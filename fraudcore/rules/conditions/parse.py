@@ -61,7 +61,7 @@ def parse_condition(text: str, *, before_scoring: bool = False) -> Condition:
         raise ValueError(f"is longer than {MAX_LENGTH} characters; put long sets of values in a list")
     checker = _Checker(text, before_scoring)
     tree = checker.test(parse_text(text), 0)
-    if not checker.names:
+    if not checker.names and QUOTED.search(text):
         raise ValueError("reads no field, so it is the same for every payment; write a field's name without quotes")
     return Condition(text, tree, frozenset(checker.names), frozenset(checker.lists))
 
@@ -76,7 +76,7 @@ class _Checker:
 
     def test(self, node: ast.expr, depth: int) -> ast.expr:
         checked = self._value(node, depth)
-        if isinstance(checked, ast.Constant | ast.BinOp):
+        if isinstance(checked, ast.Constant) and not isinstance(checked.value, bool):
             self._refuse(node, "is no test; compare it with a field, or write field in ['a', 'b']")
         return checked
 
@@ -103,6 +103,10 @@ class _Checker:
             case ast.BinOp(left, op, right) if type(op) in ARITHMETIC:
                 return ast.BinOp(self._number(left, depth), op, self._number(right, depth))
             case ast.Compare(first, ops, rest):
+                # A chain holds its inner operands twice, so nesting them would double the tree at each level.
+                for inner in rest[:-1]:
+                    if any(isinstance(each, ast.Compare) for each in ast.walk(inner)):
+                        self._refuse(inner, "is a test inside a chain of comparisons; join tests with and")
                 pairs = zip([first, *rest], ops, rest, strict=False)
                 links = [self._comparison(left, op, right, depth) for left, op, right in pairs]
                 return links[0] if len(links) == 1 else ast.BoolOp(ast.And(), links)
@@ -120,10 +124,6 @@ class _Checker:
     def _comparison(self, left: ast.expr, op: ast.cmpop, right: ast.expr, depth: int) -> ast.expr:
         if isinstance(op, ast.Is | ast.IsNot):
             self._refuse(right, "comes after is; write == or !=, or has(name) for a field that may be missing")
-        # A chain holds its inner operands twice, so nesting them would double the tree at each level.
-        for side in (left, right):
-            if isinstance(side, ast.Compare | ast.BoolOp) or any(isinstance(n, ast.Compare) for n in ast.walk(side)):
-                self._refuse(side, "is a test, which can't be compared; join tests with and or or")
         checked = self._collection(right, depth) if isinstance(op, ast.In | ast.NotIn) else self._value(right, depth)
         result = ast.Compare(self._value(left, depth), [op], [checked])
         for name, other in ((result.left, checked), (checked, result.left)):

@@ -18,7 +18,7 @@ _HABITS = {
     r"[‘’“”]": "use straight quotes, as in 'text'",  # noqa: RUF001
     r"['\"]": "a quote is not closed",
     r"(?<![\w.])0\d": "write the number without its leading 0, or in quotes",
-    r"\d,\d{3}\b|[$€£]|\d[a-zA-Z%]": "write a number plainly, as in 1000.50",
+    r"\d,\d{3}\b|[$€£]|\d[a-zA-Z%]": "write a number plainly, as in 1000.50, and an odd name as field('3ds')",
 }
 
 
@@ -44,7 +44,15 @@ def _syntax_fault(text: str, error: SyntaxError) -> str:
             before = bare[: found.start()].split("\n")
             return f"{place(text, len(before) + 1, len(before[-1]))}: {cause}; {fix}"
     fix = "write it like amountBase > 1000 and category in ['a', 'b'], and an odd name as field('Shop name')"
-    return f"{place(text, error.lineno or 0, (error.offset or 1) - 1)}: {cause}; {fix}"
+    line, column = error.lineno or 0, (error.offset or 1) - 1
+    if "comma" in error.msg and "\n" not in text:
+        # In brackets, Python takes a stray word for a list's next item, and points at the item before.
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                ast.parse(text.lstrip(), mode="eval")
+        except SyntaxError as exact:
+            column = len(text) - len(text.lstrip()) + (exact.offset or 1) - 1
+    return f"{place(text, line, column)}: {cause}; {fix}"
 
 
 def place(text: str, line: int, column: int) -> str:
