@@ -17,6 +17,7 @@ from fraudcore.times import now, parse_time
 _log = logging.getLogger(__name__)
 _NEWEST = 101
 _WAIT_SECONDS = 1.0
+_PATIENCE_SECONDS = 2.0  # a small ledger is read before the first payment is scored
 
 
 class Warming:
@@ -51,6 +52,7 @@ class Warming:
         if self._aside:
             self._thread = threading.Thread(target=self._keep_trying, name="warming", daemon=True)
             self._thread.start()
+            self._thread.join(_PATIENCE_SECONDS)
         else:
             self._load(self._ledger)
 

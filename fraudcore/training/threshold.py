@@ -34,7 +34,10 @@ def choose(held: Table, probabilities: NDArray[np.float64], review_rate: float |
     thresholds = (edges[:-1] + edges[1:]) / 2
     if review_rate is not None:
         return float(thresholds[flagged.searchsorted(review_rate * flagged[-1], "right")])
-    scores = caught / (_MISS_WEIGHT * caught[-1] + flagged)
+    # A weak model's best score may lie at flagging a fifth of all payments, which nobody could review.
+    if not (bearable := np.count_nonzero(flagged - caught <= caught[-1])):
+        return float(thresholds[0])
+    scores = (caught / (_MISS_WEIGHT * caught[-1] + flagged))[:bearable]
     # The very best is an accident of a few frauds. The middle of the good ones holds better on later days.
     good = np.flatnonzero(scores >= _NEAR_BEST * scores.max())
     return float(thresholds[1 + good[len(good) // 2]])

@@ -15,6 +15,7 @@ from fraudcore.rules import RuleSettings
 from fraudcore.settings import DAY_MILLIS
 from fraudcore.times import format_time, parse_time
 from fraudcore.training.run import train
+from fraudcore.training.settings import Choices
 
 START = parse_time("2026-01-01")
 DELAY = 2 * DAY_MILLIS
@@ -76,3 +77,30 @@ def trained() -> Model:
 def model_file(folder) -> str:
     write_model(trained(), folder / "model.json")
     return str(folder / "model.json")
+
+
+OWN = Choices(features=("channel", "risk.points"), keys=("device",))
+
+
+def with_own_fields(prefix: str = "") -> list[Fields]:
+    """`labelled_payments`, and more frauds that only a category, a number or a shared device shows."""
+    rng = random.Random(6)
+    rows = labelled_payments(prefix)
+    for row in rows:
+        own = {"channel": rng.choice(["web", "shop", None]), "risk": {"points": rng.randrange(80) / 2}}
+        own["device"] = f"{prefix}phone-{row['srcAccount']}"
+        if rng.random() < 0.09:
+            stolen = f"{prefix}stolen-{row['id'] // 400}"
+            own |= rng.choice([{"channel": "phone"}, {"risk": {"points": 60}}, {"device": stolen}]) | {"fraud": 1}
+        row.update(own)
+    return rows
+
+
+@cache
+def trained_on_own_fields() -> Model:
+    return train([records(with_own_fields())], EngineSettings(rules=RuleSettings("none")), DELAY, at(40) - 1, OWN)[0]
+
+
+def own_model_file(folder) -> str:
+    write_model(trained_on_own_fields(), folder / "own.json")
+    return str(folder / "own.json")

@@ -5,7 +5,9 @@ import orjson
 import pytest
 
 from fraudbeam.cli import main
-from tests.support.model import DELAY, labelled_payments, save
+from fraudcore.engine import Engine
+from fraudcore.labels import Label
+from tests.support.model import DELAY, labelled_payments, records, save, with_own_fields
 
 ROWS = labelled_payments()[:900]
 
@@ -76,3 +78,52 @@ def test_no_backtest_is_suggested_when_no_payment_is_late_enough(tmp_path, capsy
     said = capsys.readouterr().err
     assert f"needs payments from {first_day} on" in said
     assert "fraudbeam backtest" not in said
+
+
+def test_own_fields_are_recorded_and_the_others_are_listed(tmp_path, capsys):
+    rows = [{**row, "note": "x", "refunded": "2026-03-01" if row["fraud"] else ""} for row in with_own_fields()[:900]]
+    chosen = "--feature", "channel", "--feature", "risk.points", "--feature", "refunded", "--key", "device"
+    status, model = train(tmp_path, rows, *chosen)
+    content, said = orjson.loads(model), capsys.readouterr().err
+    assert (status, content["keys"]) == (0, ["device"])
+    assert content["fields"][:2] == [
+        {"name": "channel", "type": "category", "categories": ["phone", "shop", "web"]},
+        {"name": "risk.points", "type": "number"},
+    ]
+    assert "Fields not used: scenario, note." in said
+    assert sorted(line.split()[1] for line in said.splitlines() if "gives the label" in line) == [
+        "refunded",
+        "scenario",
+    ]
+    assert f"Threshold {content['threshold']:.4g}" in said
+    assert "Features that mattered most: refunded" in said
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--feature", "fraud"], "that is the answer"),
+        (["--key", "score"], "a result of scoring"),
+        (["--feature", "scenaro"], "no payment has a value in the field scenaro; did you mean scenario?"),
+        (["--review-rate", "2"], "such as 2% or 0.02"),
+    ],
+)
+def test_a_wrong_choice(tmp_path, capsys, flags, message):
+    assert train(tmp_path, ROWS[:300], *flags) == (2, None)
+    assert message in capsys.readouterr().err
+
+
+def test_a_review_rate_sets_the_share_that_is_flagged(tmp_path):
+    held = orjson.loads(train(tmp_path, ROWS, "--review-rate", "10%")[1])["training"]["heldBack"]
+    assert held["payments"] / 10 - 2 <= held["flagged"] <= held["payments"] / 10
+
+
+def test_a_ledger_and_its_labels_give_the_model_that_the_file_does(tmp_path):
+    with Engine.embedded(path=tmp_path / "db", ledger=True) as engine:
+        payments = engine.parse(records([{**row, "fraud": None} for row in ROWS])).ok
+        engine.score(payments)
+        frauds = [payment for payment, row in zip(payments, ROWS, strict=True) if row["fraud"]]
+        engine.label([Label(payment.src, str(payment.fields["id"]), True, payment.time + DELAY) for payment in frauds])
+        engine.commit()
+    assert main(["train", "--db", str(tmp_path / "db"), "-o", str(tmp_path / "of-ledger"), "--label-delay", "2d"]) == 0
+    assert (tmp_path / "of-ledger").read_bytes() == train(tmp_path, ROWS, "--label-delay", "2d")[1]

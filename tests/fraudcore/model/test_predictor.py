@@ -1,29 +1,31 @@
 """The model in the engine: what it adds, and that it sees nothing before its time."""
 
+import csv
 import sqlite3
-import uuid
 from contextlib import closing
 
 import pytest
 
 from fraudcore.engine import ConnectedScorer, Engine, EngineSettings
 from fraudcore.errors import UsageError
+from fraudcore.files import FileSettings, read_records
 from fraudcore.history.learning import fold
 from fraudcore.labels import Label
 from fraudcore.model import ModelSettings, open_predictor
 from fraudcore.model.extractor import Extractor
 from fraudcore.model.features import FEATURES
+from fraudcore.model.file import read_model
 from fraudcore.payments import parse_payment
 from fraudcore.settings import RedisSettings, Servers
 from fraudcore.times import parse_time
-from tests.support.model import DELAY, at, labelled_payments, model_file, named, records
+from tests.support.model import DELAY, at, own_model_file, records, with_own_fields
 
-ROWS = labelled_payments()[:1000]
+ROWS = with_own_fields()[:1000]
 
 
 @pytest.fixture(scope="module")
 def model(tmp_path_factory):
-    return model_file(tmp_path_factory.mktemp("model"))
+    return own_model_file(tmp_path_factory.mktemp("model"))
 
 
 @pytest.fixture(scope="module")
@@ -32,11 +34,11 @@ def expected(model):
 
 
 def results(payments):
-    names = "score", "flagged", "reasons", "alerts", "fraudProbability"
+    names = "score", "flagged", "reasons", "alerts", "fraudProbability", "modelVersion"
     return [{name: payment.fields[name] for name in names if name in payment.fields} for payment in payments]
 
 
-def replay(rows, model, *, size=1000, delay=DELAY, db=None, threshold=0.5):
+def replay(rows, model, *, size=1000, delay=DELAY, db=None, threshold=None):
     found = []
     with Engine.embedded(EngineSettings(model=ModelSettings(model, threshold, delay)), db) as engine:
         for start in range(0, len(rows), size):
@@ -47,20 +49,52 @@ def replay(rows, model, *, size=1000, delay=DELAY, db=None, threshold=0.5):
     return found
 
 
-def test_it_adds_a_probability_and_reasons_and_leaves_the_score(expected):
+def test_it_adds_a_probability_and_reasons_and_leaves_the_score(model, expected):
+    stored = read_model(model)
     for got, plain in zip(expected, replay(ROWS, None), strict=True):
         added = got["reasons"][len(plain["reasons"]) :]
         assert (got["score"], got["reasons"]) == (plain["score"], plain["reasons"] + added)
-        assert got["flagged"] == (plain["flagged"] or got["fraudProbability"] > 0.5)
-        assert [(reason["code"], reason["text"]) for reason in added] == [
-            ("model-feature", FEATURES[reason["feature"]]) for reason in added
-        ]
+        assert got["flagged"] == (plain["flagged"] or got["fraudProbability"] > stored.threshold)
+        assert got["modelVersion"] == stored.version
+        assert all(reason["code"] == "model-feature" for reason in added)
+        assert all("field" in reason or reason["text"] == FEATURES[reason["feature"]] for reason in added)
         sizes = [abs(reason["contribution"]) for reason in added]
         assert sizes == pytest.approx(sorted(sizes, reverse=True), abs=1e-4)
         assert len(added) == 3
     by_destination = [got for got in expected if got["flagged"] and got["score"] < 0.5]
     assert len(by_destination) > 50
     assert sum(got["reasons"][-3]["feature"].startswith("destination") for got in by_destination) > 50
+
+
+@pytest.mark.parametrize(
+    ("marked", "reason"),
+    [
+        (lambda row: row["channel"] == "phone", {"feature": "channel", "value": "phone"}),
+        (lambda row: row["risk"]["points"] == 60, {"feature": "risk.points", "value": 60}),
+        (lambda row: row["device"] == "stolen-1", {"field": "device", "fieldValue": "stolen-1"}),
+    ],
+    ids=["a category", "a number", "a key"],
+)
+def test_reasons_name_the_users_field_and_its_value(expected, marked, reason):
+    found = [got for row, got in zip(ROWS, expected, strict=True) if marked(row)]
+    named = [got for got in found if got["flagged"] and any(reason.items() <= it.items() for it in got["reasons"])]
+    assert len(named) > len(found) / 2 > 2
+
+
+@pytest.mark.parametrize("odd", [None, "", "never seen", 1e300, "1e999", True, [1], {"a": 1}, "x" * 9999])
+def test_any_value_gets_a_probability(model, odd):
+    rows = [{**row, "channel": odd, "risk": {"points": odd}, "device": odd} for row in ROWS[:3]]
+    assert all(0 < got["fraudProbability"] < 1 for got in replay(rows, model))
+
+
+def test_csv_gives_what_json_does(model, expected, tmp_path):
+    flat = [{**row, "risk": "", "risk.points": f"{row['risk']['points']:.2f}"} for row in ROWS[:300]]
+    with open(tmp_path / "in.csv", "w", newline="") as file:
+        writer = csv.DictWriter(file, flat[0])
+        writer.writeheader()
+        writer.writerows(flat)
+    rows = [row for batch in read_records(str(tmp_path / "in.csv"), FileSettings()) for row in batch.values]
+    assert replay(rows, model) == expected[:300]
 
 
 def test_the_threshold_is_a_setting(model):
@@ -77,7 +111,7 @@ def test_labels_that_are_not_yet_due_change_nothing(model, expected):
 
 
 def test_later_rows_change_nothing(model, expected):
-    changed = ROWS[:600] + [{**row, "amount": 5000, "fraud": 1} for row in ROWS[600:]]
+    changed = ROWS[:600] + [{**row, "amount": 5000, "fraud": 1, "device": "stolen-1"} for row in ROWS[600:]]
     assert replay(changed, model)[:600] == expected[:600]
 
 
@@ -114,9 +148,8 @@ def test_a_model_needs_a_store(model):
 
 
 @pytest.mark.servers
-def test_features_from_cassandra_and_redis_equal_a_replays(model, cassandra, redis_url, monkeypatch):
-    rows = labelled_payments(uuid.uuid4().hex)[:1000]
-    rows = [row for row in rows if row["srcAccount"].endswith(("-1", "-2", "-3", "-4", "-5"))]
+def test_features_from_cassandra_and_redis_equal_a_replays(model, fresh_keyspace, redis_url, monkeypatch):
+    rows = [row for row in ROWS if row["srcAccount"].endswith(("-1", "-2", "-3", "-4", "-5"))]
     seen, extract = [], Extractor.rows
     monkeypatch.setattr(Extractor, "rows", lambda *given: seen.extend(found := extract(*given)) or found)
     replayed = replay(rows, model)
@@ -125,7 +158,7 @@ def test_features_from_cassandra_and_redis_equal_a_replays(model, cassandra, red
     payments = [parse_payment(dict(row), 0) for row in rows]
     labels = [Label(p.src, str(p.fields["id"]), bool(p.fields["fraud"]), p.time + DELAY) for p in payments]
     with (
-        closing(ConnectedScorer(settings, Servers(cassandra=cassandra, redis=RedisSettings(redis_url)))) as scorer,
+        closing(ConnectedScorer(settings, Servers(cassandra=fresh_keyspace, redis=RedisSettings(redis_url)))) as scorer,
         closing(open_predictor(settings.model, redis_url=redis_url)) as labeller,
     ):
         for payment in payments:
@@ -137,6 +170,6 @@ def test_features_from_cassandra_and_redis_equal_a_replays(model, cassandra, red
             fold(scorer.history, [payment], settings.score.threshold)
 
     assert payments[-1].time > at(20)
-    assert any(named(row)["destination-run"] for row in seen)
+    assert all(len(set(column)) > 1 for column in list(zip(*seen, strict=True))[-3:])
     assert seen[len(rows) :] == seen[: len(rows)]
     assert results(payments) == replayed

@@ -1,0 +1,182 @@
+"""Loading the past: a replay on a scratch database, whose results go to Cassandra and Redis."""
+
+import re
+from collections import deque
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field, replace
+from itertools import compress
+
+from fraudcore.databases.cassandra import Cassandra
+from fraudcore.engine import Engine, EngineSettings
+from fraudcore.engine.scorers import require_base
+from fraudcore.history.cassandra import CassandraHistory
+from fraudcore.history.learning import fold, usual
+from fraudcore.history.sqlite import SqliteHistory
+from fraudcore.intake.checks import Checks
+from fraudcore.intake.records import Intake
+from fraudcore.labels import Label, parse_label, verdict
+from fraudcore.ledger.erased_cassandra import CassandraErased
+from fraudcore.model import Predictor
+from fraudcore.payments import Payment, key_text
+from fraudcore.records import DeadLetter, Records
+from fraudcore.rules import open_watcher
+from fraudcore.secrets.content_filter import ContentFilter
+from fraudcore.secrets.identities import FIELD_HASHES
+from fraudcore.settings import Servers
+
+_AT_ONCE = 5000
+_HASHED_ACCOUNT = re.compile(r"card-\d{4}-")
+
+
+@dataclass
+class Loaded:
+    payments: int = 0
+    learned: int = 0
+    """Into history, by this run."""
+    labels: int = 0
+    waiting: int = 0
+    """Withheld payments whose honest label was not yet due when the last payment was made."""
+    refused: int = 0
+    first_refused: DeadLetter | None = None
+    checks: Checks = field(default_factory=Checks)
+
+
+class Backfill:
+    """Takes records in order of time. Each store counts a payment once, so a run can be repeated or resumed.
+
+    An account that Cassandra knows goes on from its history there. If that history already holds payments of this
+    run, the account starts from nothing again, as it did when they were first loaded.
+    """
+
+    def __init__(self, settings: EngineSettings, servers: Servers) -> None:
+        self.loaded = Loaded()
+        self._settings, url = settings, servers.redis.url
+        self._payments: list[Payment] = []
+        self._due: deque[Label] = deque()
+        self._met: set[str] = set()
+        self._continued: set[str] = set()
+        self._redone: set[str] = set()
+        self._writing: Future[int] | None = None
+        with ExitStack() as held:
+            model = _open_model(settings, url)
+            self._engine = engine = held.enter_context(
+                Engine.embedded(settings, predictor=(lambda _: model) if model else None)
+            )
+            threshold, zone = settings.score.threshold, settings.mapping.timezone
+            self._recent = open_watcher(
+                settings.rules, redis_url=url, threshold=threshold, lists=engine.lists, timezone=zone
+            )
+            if self._recent:
+                held.enter_context(closing(self._recent)).ping()
+            cassandra = held.enter_context(closing(Cassandra(servers.cassandra)))
+            self._history, self._erased = CassandraHistory(cassandra, servers.history), CassandraErased(cassandra)
+            require_base(self._history, settings.currency.base, f"keyspace {servers.cassandra.keyspace}")
+            self._history.open_journal()
+            # Cassandra works on one batch while the next is scored.
+            self._writer = held.enter_context(ThreadPoolExecutor(1, "history"))
+            self.close = held.pop_all().close
+
+    def add(self, records: Records) -> None:
+        """A record with `fraud` and no `amount` is a label."""
+        is_label = [type(value) is dict and "fraud" in value and "amount" not in value for value in records.values]
+        parsed = self._engine.parse(_those(records, [not each for each in is_label]))
+        self._refuse(parsed.refused)
+        self._payments += parsed.ok
+        if len(self._payments) >= _AT_ONCE or any(is_label):
+            self._load()
+        if any(is_label):
+            found = Intake(parse_label, self._engine.content_filter)(_those(records, is_label))
+            self._refuse(found.refused)
+            labels = self._erased.labels(found.ok)
+            self._engine.label(labels)
+            self._write([], labels)
+            self.loaded.labels += len(labels)
+
+    def finish(self) -> Loaded:
+        self._load()
+        self._wait()
+        self.loaded.waiting = len(self._due)
+        return self.loaded
+
+    def _load(self) -> None:
+        payments, self._payments = self._payments, []
+        if self._settings.filter.card_key is None and any(map(_holds_a_hash, payments)):
+            ContentFilter.keyed(self._settings.filter)  # raises, since the jobs could not make the same hashes
+        if not (payments := list(self._erased.payments(payments))):
+            return
+        self._seed([payment for payment in payments if payment.spent])
+        self._engine.score(payments)
+        self.loaded.checks.add(payments)
+        self.loaded.payments += len(payments)
+        if self._recent:
+            self._recent.observe(payments)
+        known = self._history.known(payment.key for payment in payments if payment.src in self._redone)
+        self._write([payment for payment in payments if payment.key not in known], self._labels_due(payments))
+
+    def _seed(self, payments: Sequence[Payment]) -> None:
+        new = [payment for payment in payments if payment.src not in self._met]
+        self._met.update(payment.src for payment in new)
+        stored = self._history.lookup(list({payment.src: payment for payment in new}.values())).accounts
+        new = [payment for payment in new if stored[payment.src][2]]
+        known = self._history.known(payment.key for payment in new)
+        self._redone.update(payment.src for payment in new if payment.key in known)
+        self._continued.update(payment.src for payment in new if payment.src not in self._redone)
+        if continued := [payment for payment in payments if payment.src in self._continued]:
+            assert isinstance(self._engine.history, SqliteHistory)
+            self._engine.history.seed(self._history.lookup(continued))
+
+    def _labels_due(self, payments: Sequence[Payment]) -> list[Label]:
+        """Those that have cleared a withheld payment in the replay by now."""
+        delay, threshold = self._settings.model.label_delay, self._settings.score.threshold
+        for payment in payments if delay is not None else ():
+            if payment.spent and not usual(payment, threshold) and verdict(payment.fields.get("fraud")) is False:
+                id_text = key_text(payment.fields["id"], "id")
+                self._due.append(Label(payment.src, id_text, False, payment.time + (delay or 0)))
+        labels = []
+        while self._due and self._due[0].time <= payments[-1].time:
+            labels.append(self._due.popleft())
+        return labels
+
+    def _write(self, payments: Sequence[Payment], labels: Sequence[Label]) -> None:
+        def write() -> int:
+            learned = fold(self._history, payments, self._settings.score.threshold).learned
+            return learned + (self._history.label(labels) if labels else 0)
+
+        self._wait()
+        self._writing = self._writer.submit(write)
+
+    def _wait(self) -> None:
+        if writing := self._writing:
+            self._writing = None
+            self.loaded.learned += writing.result()
+
+    def _refuse(self, letters: Sequence[DeadLetter]) -> None:
+        self.loaded.refused += len(letters)
+        self.loaded.first_refused = self.loaded.first_refused or next(iter(letters), None)
+
+
+def _open_model(settings: EngineSettings, redis_url: str | None) -> Predictor | None:
+    """Its state goes straight to Redis, with each row's `fraud` value as a label."""
+    if settings.model.path is None:
+        return None
+    from fraudcore.model.extractor import kept_days
+    from fraudcore.model.file import read_model
+    from fraudcore.model.predictor import ModelPredictor, open_store
+
+    model = read_model(settings.model.path)
+    store = open_store(kept_days(model.label_delay), None, redis_url)
+    return ModelPredictor(model, store, settings.model.threshold, settings.model.label_delay)
+
+
+def _those(records: Records, chosen: list[bool]) -> Records:
+    if all(chosen):
+        return records
+    columns = {name: getattr(records, name) for name in ("values", "positions", "times", "files")}
+    return replace(records, **{name: list(compress(each, chosen)) for name, each in columns.items() if each})
+
+
+def _holds_a_hash(payment: Payment) -> bool:
+    hashed_account = _HASHED_ACCOUNT.match(payment.src) or _HASHED_ACCOUNT.match(payment.dst)
+    return bool(hashed_account or FIELD_HASHES in payment.fields or (payment.card and "card" in payment.fields))

@@ -1,0 +1,105 @@
+"""`backfill` against real Cassandra and Redis, beside a replay of the same file."""
+
+import uuid
+from contextlib import closing
+
+import pytest
+
+from fraudbeam.cli import main
+from fraudcore.engine import ConnectedScorer, Engine, EngineSettings
+from fraudcore.jobs import backfill as job
+from fraudcore.model import ModelSettings
+from fraudcore.model.extractor import Extractor
+from fraudcore.payments import parse_payment
+from fraudcore.settings import RedisSettings, Servers
+from fraudcore.times import format_time, parse_time
+from tests.support.model import DELAY, at, own_model_file, records, save, with_own_fields
+
+pytestmark = pytest.mark.servers
+
+
+@pytest.fixture
+def rows():
+    """Among them are spikes that prove honest, and at the end a burst that the next payment completes."""
+    name = uuid.uuid4().hex
+    past = with_own_fields(name)[:800]
+    for row in past[400:700:50]:
+        row.update(amount=900, fraud=0)
+    return past + [{**past[-1], "id": f"burst-{n}", "time": format_time(at(20) + n), "fraud": 0} for n in range(5)]
+
+
+@pytest.fixture
+def backfill(cassandra, redis_url, tmp_path, monkeypatch):
+    monkeypatch.setattr(job, "_AT_ONCE", 1)
+    where = "--cassandra", cassandra.servers, "--keyspace", cassandra.keyspace, "--redis", redis_url
+
+    def run(*files, model=None):
+        paths = [save(tmp_path / f"{number}.jsonl", rows) for number, rows in enumerate(files)]
+        return main(["backfill", *paths, *where, *(["--model", model] if model else ["--label-delay", "2d"])])
+
+    return run
+
+
+@pytest.fixture
+def check(rows, cassandra, redis_url, monkeypatch):
+    """Each account's next payment has the features and the answer that it has after a replay."""
+
+    def run(model):
+        seen, extract = [], Extractor.rows
+        latest = {row["srcAccount"]: row for row in rows}.values()
+        probes = [{**row, "id": "probe", "time": at(20) + 9, "fraud": None} for row in latest]
+        with Engine.embedded(EngineSettings(model=ModelSettings(model, label_delay=DELAY))) as engine:
+            engine.score(engine.parse(records(rows)).ok)
+            monkeypatch.setattr(Extractor, "rows", lambda *given: seen.extend(found := extract(*given)) or found)
+            engine.score(replayed := engine.parse(records(probes)).ok)
+        servers = Servers(cassandra=cassandra, redis=RedisSettings(redis_url))
+        with closing(ConnectedScorer(EngineSettings(model=ModelSettings(model)), servers)) as scorer:
+            scorer.score(live := [parse_payment(dict(row), 0) for row in probes])
+        assert len(seen) == 2 * len(probes)
+        assert seen[len(probes) :] == [pytest.approx(row, rel=1e-9) for row in seen[: len(probes)]]
+        assert any(payment.fields["alerts"] for payment in replayed)
+        for name in ("alerts", "decision", "fraudProbability"):
+            assert [payment.fields[name] for payment in live] == [payment.fields[name] for payment in replayed]
+
+    return run
+
+
+def test_it_leaves_what_a_replay_does_also_when_resumed_or_repeated(rows, backfill, check, tmp_path, capsys):
+    model = own_model_file(tmp_path)
+    assert backfill(rows[:450], model=model) == 0
+    assert backfill(rows[::-1], model=model) == 0
+    assert backfill(rows[300:], rows[:300], model=model) == 0
+    assert "Loaded 805 payments into history, the recent store, the model's state; 0 were" in capsys.readouterr().err
+    check(model)
+
+
+def test_a_later_file_goes_on_from_the_stores(rows, backfill, check, tmp_path):
+    model = own_model_file(tmp_path)
+    assert (backfill(rows[:390], model=model), backfill(rows[390:], model=model)) == (0, 0)
+    check(model)
+
+
+def test_a_model_can_be_added_later(rows, backfill, check, tmp_path):
+    model = own_model_file(tmp_path)
+    assert (backfill(rows), backfill(rows, model=model)) == (0, 0)
+    check(model)
+
+
+def test_labels_in_a_file_of_their_own_and_a_refused_record(rows, backfill, check, tmp_path, capsys):
+    frauds, model = [row for row in rows if row["fraud"]], own_model_file(tmp_path)
+    labels = [
+        {"id": row["id"], "srcAccount": row["srcAccount"], "fraud": 1, "labelTime": parse_time(row["time"]) + DELAY}
+        for row in frauds
+    ]
+    payments = [{**row, "fraud": None if row["fraud"] else 0} for row in rows]
+    assert backfill([*labels, {"id": "x", "fraud": 1}], payments, model=model) == 3
+    said = capsys.readouterr().err
+    assert f"and {len(labels)} labels" in said
+    assert f"0.jsonl line {len(labels) + 1}: srcAccount is missing" in said
+    check(model)
+
+
+def test_cards_need_the_key_that_the_jobs_have(rows, backfill, capsys, monkeypatch):
+    monkeypatch.delenv("FRAUDBEAM_CARD_KEY", raising=False)
+    assert backfill([{**rows[0], "card": "4111 1111 1111 1111"}]) == 2
+    assert "set FRAUDBEAM_CARD_KEY" in capsys.readouterr().err
