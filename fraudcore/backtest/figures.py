@@ -8,8 +8,8 @@ from fraudcore.backtest.feed import date_of
 from fraudcore.backtest.hits import Hit
 from fraudcore.backtest.metrics import Curve, Flags, Floats, average_precision_interval, card_precision
 from fraudcore.backtest.outcomes import Outcomes
+from fraudcore.lists.entries import BLOCKED
 from fraudcore.records import Fields
-from fraudcore.rules.alerts import BLOCKED
 from fraudcore.settings import DAY_MILLIS
 
 _THRESHOLDS = {

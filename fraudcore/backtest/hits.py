@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from fraudcore.lists.entries import BLOCKED
 from fraudcore.payments import Payment
 from fraudcore.records import Fields
-from fraudcore.rules.alerts import BLOCKED
 from fraudcore.scoring.decision import decided
 from fraudcore.times import format_time
 

@@ -98,7 +98,8 @@ class KafkaOutbox:
         return list({name: event for _, events in self._polls for name, event in events.items()}.values())
 
     def _read(self, wait: float = 0) -> None:
-        receipt, events = Receipt(), {}
+        receipt = Receipt()
+        events: dict[str, Event] = {}
         for records in self._subscription.poll(receipt, wait):
             self._next[TopicPartition(records.source, records.partition)] = records.positions[-1] + 1
             try:
