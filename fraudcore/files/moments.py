@@ -72,6 +72,8 @@ def place_times(fields: Fields, zone: tzinfo | None) -> None:
             if moment.tzinfo is None:
                 moment = moment.replace(tzinfo=_zone(named, zone, moment) if named else zone or UTC)
             fields[name] = format_time(round(moment.timestamp() * 1000))
+            if name == "time" and fields.get(PRECISION) == "none":
+                del fields[PRECISION]  # from a sender that had no mapping for it
             if name == "time" and (precision := precision_of(text)):
                 fields.setdefault(PRECISION, precision)
 

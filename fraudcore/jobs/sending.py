@@ -16,7 +16,7 @@ from fraudcore.messages import Encode, Message, source_key
 from fraudcore.payments import PRECISION, Payment, parse_payment
 from fraudcore.records import Fields, Parsed, Records, decode_json
 from fraudcore.settings import Topics
-from fraudcore.times import parse_time
+from fraudcore.times import parse_time, precision_of
 from fraudcore.wire import Kind, WireSettings, codec
 
 _IDS_KNOWN = 500_000
@@ -84,6 +84,9 @@ class Packer:
     def _message(self, value: bytes | Fields) -> Message:
         if self.encode is not None:
             fields = decode_json(value) if isinstance(value, bytes) else value
+            # Avro holds a time as a number, which doesn't show that it was only a date.
+            if type(text := fields.get("time")) is str and parse_time(text) and (precision := precision_of(text)):
+                fields.setdefault(PRECISION, precision)
             return Message(self.topic, source_key(fields), self.encode(fields))
         return Message(self.topic, _key(value), value if isinstance(value, bytes) else _as_json(value))
 

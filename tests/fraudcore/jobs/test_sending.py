@@ -1,3 +1,4 @@
+import orjson
 import pytest
 
 from fraudcore.jobs.sending import Pace, Packer
@@ -24,3 +25,8 @@ def test_pace_keeps_the_rate_and_does_not_rush_after_a_stall():
     for _ in range(4):
         pace.wait(10)
     assert waits == [0.75, 1]
+
+
+def test_an_encoded_date_stays_a_date():
+    packed = Packer("t", orjson.dumps)(Records.numbered("a", [{"time": "2026-03-02"}, {"time": 1772409600}], 0))
+    assert [orjson.loads(message.value).get("timePrecision") for message in packed.ok] == ["day", None]
