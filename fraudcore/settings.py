@@ -147,9 +147,9 @@ class HistorySettings:
         _lifetime,
     )
     lanes: int = setting(
-        48,
+        12,
         "--history-lanes",
-        "registers that writers share; a keyspace grows to the highest value given (48)",
+        "registers that writers share; a keyspace grows to the highest value given (12)",
         positive,
     )
     keys_per_request: int = setting(100, "--history-keys-per-request", "the most keys in one IN (100)", positive)
