@@ -55,6 +55,7 @@ class CassandraHistory:
 
     def known(self, keys: Iterable[str]) -> set[str]:
         """Those of these payments that are learned or withheld."""
+        self.open_journal()  # which may have ids still to mark
         wanted = set(keys)
         learned = self._changes.rows(LEARNED, wanted).keys()
         return learned | {key for key, row in self._changes.rows(WITHHELD, wanted - learned).items() if row[0]}

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import chain
 
 import orjson
@@ -47,7 +48,8 @@ class Entry:
     def stamp(self) -> int:
         return max(self.stamps.values())
 
-    def encode(self) -> bytes:
+    @cached_property
+    def content(self) -> bytes:
         rows = [list(table.items()) for table in self.rows.tables()]
         return orjson.dumps([self.stamps, rows, self.marks, self.exact, self.erased])
 
@@ -66,7 +68,7 @@ class Entries:
         self._settings = settings
 
     def store(self, entries: Iterable[Entry]) -> None:
-        rows = ((entry.id, (entry.stamp, _SECONDS_KEPT, entry.encode(), entry.id)) for entry in entries)
+        rows = ((entry.id, (entry.stamp, _SECONDS_KEPT, entry.content, entry.id)) for entry in entries)
         self._cassandra.execute_all(self._cassandra.batches(_STORE, rows))
 
     def finish(self, ids: Collection[str]) -> None:

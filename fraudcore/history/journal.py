@@ -23,7 +23,9 @@ from fraudcore.history.lanes import Head, Slot, checksum
 from fraudcore.history.upgrade import take_over
 from fraudcore.kafka.partitions import partition_of
 
-_MOST_IN_AN_ENTRY = 1000  # keeps an entry to a few megabytes with the longest names
+_MOST_IN_AN_ENTRY = 1000
+_MOST_BYTES = 4_000_000  # Cassandra takes 16 MB in one write
+_ALWAYS_FIT = 100  # whatever their names
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.005, 0.5
 
 
@@ -48,10 +50,10 @@ class Journal:
 
     def apply(self, items: Sequence[T], plan: Plan[T]) -> int:
         """Says how many payments joined history. An account's items are taken in order."""
-        learned, pause = 0, _FIRST_PAUSE
+        learned, pause, most = 0, _FIRST_PAUSE, _MOST_IN_AN_ENTRY
         while items:
             lanes = self._by_lane(items)
-            batches = {lane: batch[:_MOST_IN_AN_ENTRY] for lane, batch in lanes.items()}
+            batches = {lane: batch[:most] for lane, batch in lanes.items()}
             count, lost = self._attempt(batches, plan)
             learned += count
             items = [
@@ -59,7 +61,7 @@ class Journal:
             ]
             if lost:
                 time.sleep(random.uniform(0, pause))
-                pause = min(pause * 2, _LONGEST_PAUSE)
+                pause, most = min(pause * 2, _LONGEST_PAUSE), max(most // 2, _ALWAYS_FIT)
         return learned
 
     def _by_lane(self, items: Sequence[T]) -> dict[str, list[T]]:
@@ -83,13 +85,14 @@ class Journal:
         self._entries.finish(unknown)
         done.update(unknown)
 
-        entries = plan(batches)
+        planned = plan(batches)
+        entries = {lane: entry for lane, entry in planned.items() if len(entry.content) <= _MOST_BYTES}
         self._entries.store(entries.values())
         won = self._append({lane: Slot(entries[lane].id, list(accounts[lane])) for lane in entries}, heads, done)
         self._entries.carry_out([entries[lane] for lane in won])
         self._entries.delete(entries.values())
         self._finished.update({lane: entries[lane].id for lane in won})
-        return sum(entries[lane].learned for lane in won), entries.keys() - won
+        return sum(entries[lane].learned for lane in won), planned.keys() - won
 
     def _append(self, slots: dict[str, Slot], began: dict[str, Head], done: set[str]) -> list[str]:
         """The lanes that took their slot. In the others it can never be taken, or has been carried out already."""

@@ -177,7 +177,7 @@ class SqliteHistory:
 
     def erase(self, account: str, keys: Sequence[str] = ()) -> None:
         self._flush()
-        self._rows, self._learned, self._new = History(), set(), False
+        self._rows, self._learned, self._exact, self._new = History(), set(), ExactTotals(), False
         self._exact_accounts.discard(account)
         for table, key in (*_TABLES, ("ExactTotals", "account")):
             self._sql.execute(f"DELETE FROM {table} WHERE {key.partition(',')[0]} = ?", (account,))

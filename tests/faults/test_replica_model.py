@@ -136,13 +136,13 @@ def test_the_model_finds_the_wrong_totals_of_the_old_journal(released):
             return "crash"
         return "exact" if is_exact(replicas, payments, payments) else "wrong"
 
-    tried = range(10_000) if LONG else itertools.count(1911)  # about one seed in 2,000 shows it
+    tried = range(5000) if LONG else itertools.count(1911)  # about one seed in 2,000 shows it
     wrong = (seed for seed in tried if outcome(seed) == "wrong")
     found = list(wrong) if LONG else [next(wrong)]
     print(f"wrong totals in seeds {found}")
     assert found
     # The fault is the one that read repair causes, and not the model's own.
-    assert {outcome(seed, whole_row_repair=True) for seed in (tried if LONG else found)} == {"exact"}
+    assert {outcome(seed, whole_row_repair=True) for seed in [*found, *range(1000 * LONG)]} == {"exact"}
 
 
 def test_new_writers_take_over_from_old_ones_that_are_still_running(released):

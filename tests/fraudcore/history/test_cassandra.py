@@ -14,8 +14,9 @@ from cassandra.query import BatchStatement
 
 from fraudcore.databases.cassandra import Cassandra
 from fraudcore.errors import FraudbeamError
-from fraudcore.history import draft
+from fraudcore.history import draft, journal
 from fraudcore.history.cassandra import CassandraHistory
+from fraudcore.history.entries import Entries
 from fraudcore.history.rows import History
 from fraudcore.history.tables import HistoryTables
 from fraudcore.labels import Label
@@ -140,6 +141,16 @@ def test_a_writer_does_not_start_over_for_other_accounts_in_its_lanes(session, s
 
     with mock.patch.object(store._changes, "learning", overtaken):
         assert store.learn([payment(1, src) for src in mine]) == len(mine)
+
+
+def test_an_entry_that_is_too_large_for_one_write_is_split(store, alice):
+    payments = [payment(n, alice, "\x01" * 250 + str(n)) for n in range(400)]
+    with (
+        mock.patch.object(journal, "_MOST_BYTES", 250_000),
+        mock.patch.object(Entries, "store", autospec=True, side_effect=Entries.store) as stored,
+    ):
+        assert store.learn(payments) == len(payments)
+    assert 100_000 < max(len(entry.content) for call in stored.call_args_list for entry in call.args[1]) <= 250_000
 
 
 def test_requests_keep_to_a_hosted_services_limits(cassandra, alice):
