@@ -9,6 +9,8 @@ _TABLE_ID = "SELECT id FROM system_schema.tables WHERE keyspace_name = ? AND tab
 _READ = "SELECT name, value FROM {journal}.Heads WHERE name IN ?"
 _SWAP = "UPDATE {journal}.Heads SET value = ? WHERE name = ? IF value = ?"
 _NAMES_PER_READ = 100
+# Each is several rounds on every replica. More would queue past the timeout of a busy node, on every retry too.
+_SWAPS_AT_ONCE = 6
 
 
 class Heads:
@@ -35,10 +37,10 @@ class Heads:
         statement = self._cassandra.prepare(_SWAP)
         requests = [(statement, (new, self._prefix + name, old)) for name, (old, new) in changes.items()]
         try:
-            results = self._cassandra.execute_all(requests)
+            results = self._cassandra.execute_all(requests, _SWAPS_AT_ONCE)
         except Unavailable:
             # Two transactions that meet can end in a timeout. Asking again settles them, and tells the outcome.
-            results = self._cassandra.execute_all(requests)
+            results = self._cassandra.execute_all(requests, _SWAPS_AT_ONCE)
         return {
             name: new if applied else next(iter(current), None)
             for (name, (_, new)), ((applied, *current),) in zip(changes.items(), results, strict=True)

@@ -8,7 +8,7 @@ import orjson
 
 # How far back a head reaches. A writer that others overtake by more than this starts over.
 _MOST_SLOTS = 24
-_MOST_ACCOUNTS = 1500
+_MOST_ACCOUNTS = 4000
 
 
 def checksum(account: str) -> int:

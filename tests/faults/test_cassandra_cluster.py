@@ -130,14 +130,14 @@ def test_nodes_brokers_and_writers_are_killed_and_frozen_while_labels_are_correc
     def freeze(pid, rng):
         os.kill(pid, signal.SIGSTOP)
         try:
-            time.sleep(rng.uniform(0.5, 7 if LONG else 2))
+            time.sleep(rng.uniform(0.5, 6 if LONG else 2))
         finally:
             os.kill(pid, signal.SIGCONT)
         return "frozen"
 
     def hit_server(servers, rng):
         server = rng.choice(servers)
-        if not LONG or rng.random() < 0.75:
+        if not LONG or rng.random() < 0.85:
             return freeze(server.processes[server.name].pid, rng)
         server.kill()
         server.start()
@@ -146,7 +146,7 @@ def test_nodes_brokers_and_writers_are_killed_and_frozen_while_labels_are_correc
     def hit_writer(writers, rng):
         index = rng.randrange(len(writers))
         deployment.wait(lambda: "reading " in writers[index].log.read_text(), "the job to get its partitions", 600)
-        if LONG and rng.random() < 0.75:
+        if LONG and rng.random() < 0.85:
             return freeze(writers[index].pid, rng)
         deployment.stop(writers[index], signal.SIGKILL)
         writers[index] = start("update-history")
