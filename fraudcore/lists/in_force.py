@@ -13,9 +13,8 @@ from fraudcore.lists.entries import BLOCKED, NEVER, Bucket, ListStore, matched_a
 from fraudcore.lists.file import read_values
 from fraudcore.lists.settings import ListSettings
 from fraudcore.payments import Payment
-from fraudcore.secrets.card_numbers import digits_of
+from fraudcore.secrets.card_numbers import SHORTEST_IN_CARD_FIELD, digits_of
 from fraudcore.secrets.content_filter import ContentFilter
-from fraudcore.secrets.scrubber import SHORTEST_IN_CARD_FIELD
 
 _log = logging.getLogger(__name__)
 _POLL_SECONDS = 0.5
