@@ -54,7 +54,8 @@ def ledger_session(cassandra_server):
 @pytest.fixture
 def empty_session(ledger_session):
     run, prepare = ledger_session.execute, ledger_session.prepare
-    used = [table for table in _TABLES if run(prepare(f"SELECT * FROM {table} LIMIT 1"))]
+    # Labels and alerts have timestamps of their own, which an earlier test's tombstones would outrank.
+    used = [*_TABLES[:2], *(table for table in _TABLES[2:] if run(prepare(f"SELECT * FROM {table} LIMIT 1")))]
     ledger_session.execute_all((prepare(f"TRUNCATE {table}"), None) for table in used)
     run(prepare("DELETE FROM {ks}.Meta WHERE name IN ('ledger.index', 'erased.stamp')"))
     return ledger_session

@@ -5,6 +5,7 @@ import itertools
 import random
 from collections import Counter
 from contextlib import suppress
+from functools import partial
 
 import orjson
 import pytest
@@ -17,6 +18,7 @@ from fraudcore.ledger import cassandra_pages, listings
 from fraudcore.ledger.cassandra import CassandraLedger
 from fraudcore.ledger.keys import digest
 from fraudcore.ledger.store import AlertQuery, LedgerSettings, PaymentQuery, position
+from fraudcore.network.retry import until_available
 from tests.support.ledger import START, alert, counted, ids, scored
 from tests.support.ledger_stores import Watched, empty_session, ledger_session
 
@@ -64,7 +66,7 @@ def test_a_hot_account_spills_into_bounded_partitions_and_reads_back_in_order(em
     chance.shuffle(payments)
     writers = [CassandraLedger(empty_session, LedgerSettings()) for _ in range(2)]
     for number, first in enumerate(range(0, len(payments), 750)):
-        writers[number % 2].record(payments[first : first + 750])
+        until_available(partial(writers[number % 2].record, payments[first : first + 750]))
 
     scanned = [item.payment["id"] for batch in writers[0].scan() for item in batch]
     assert (sorted(scanned), [round(times[n], 3) for n in scanned]) == (
