@@ -21,6 +21,8 @@ class Brokers:
     """Takes a kafka-python client's settings. It has no thread, and is for one thread at a time."""
 
     def __init__(self, **config: Any) -> None:
+        # A broker that has frozen holds a request for this long, before its successor gets the batch.
+        config["request_timeout_ms"] = _BROKER_WAIT_MILLIS + 5000
         self._net = NetworkSelector(**config)
         self._manager = KafkaConnectionManager(self._net, **config)
         self._cluster = self._manager.cluster

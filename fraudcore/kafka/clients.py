@@ -13,6 +13,9 @@ from fraudcore.kafka.logins import login_advice, login_config
 from fraudcore.network.tls import client_context
 from fraudcore.settings import KafkaSettings, addresses
 
+IDLE_SECONDS = 180
+"""Some clouds drop a connection that has been idle for four minutes, and tell neither end."""
+
 _CONNECT_SECONDS = 5
 _PASSING = (errors.RetriableError, errors.CommitFailedError, errors.UnknownMemberIdError, errors.IllegalGenerationError)
 
@@ -25,6 +28,7 @@ def client_config(settings: KafkaSettings) -> dict[str, Any]:
         "client_id": "fraudbeam",
         "bootstrap_timeout_ms": 2 * _CONNECT_SECONDS * 1000,
         "reconnect_backoff_max_ms": 2000,
+        "connections_max_idle_ms": IDLE_SECONDS * 1000,
         "metadata_max_age_ms": 5000,  # how soon new partitions are noticed
         "security_protocol": ("SASL_" if login else "") + ("SSL" if tls else "PLAINTEXT"),
     }

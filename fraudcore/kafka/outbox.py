@@ -11,7 +11,7 @@ from kafka import TopicPartition, errors
 from fraudcore.errors import Unavailable
 from fraudcore.kafka.batch import encode_batch
 from fraudcore.kafka.brokers import Brokers
-from fraudcore.kafka.clients import connect, translated
+from fraudcore.kafka.clients import IDLE_SECONDS, connect, translated
 from fraudcore.kafka.partitions import partition_of
 from fraudcore.messages import MAX_MESSAGE_BYTES, Message
 from fraudcore.settings import KafkaSettings
@@ -42,6 +42,8 @@ class Outbox:
         """Raises `Unavailable` after `timeout` seconds with no progress, and keeps what is left."""
         if not (self.unsorted or self._queues):
             return
+        if time.monotonic() > self._deadline - self._timeout + IDLE_SECONDS:
+            self.disconnect()  # Nothing looks after the connections between deliveries.
         try:
             brokers = self._brokers = self._brokers or connect(Brokers, self._settings)
             with translated(self._settings):

@@ -6,11 +6,12 @@ import sys
 from pathlib import Path
 
 import pytest
-from apache_beam.options.pipeline_options import PipelineOptions, SetupOptions
+from apache_beam.options.pipeline_options import GoogleCloudOptions, PipelineOptions, SetupOptions
 from apache_beam.portability.api import beam_runner_api_pb2
 
 from fraudcore.errors import MissingExtra, UsageError
-from pipelines.dataflow import prepare
+from pipelines.dataflow import prepare, share_region
+from pipelines.settings import RecordJob
 from tests.support.google_mock import GoogleMock
 from tests.support.installs import CHECKOUT, copy_of_checkout, install, run
 
@@ -80,6 +81,29 @@ def test_an_installed_wheel_ships_itself(google, tmp_path):
 
     assert done.returncode == 0, done.stderr
     assert_a_clean_worker_can_run_it(google, tmp_path / "worker")
+
+
+def test_record_gives_its_region_to_dataflow(google):
+    done = submit(google, "record", *PLACE, "--sdk_container_image=fraudbeam-worker", source=CHECKOUT)
+
+    assert done.returncode == 0, done.stderr
+    assert list(google.jobs) == ["/v1b3/projects/some-project/locations/europe-west1/jobs"]
+
+
+@pytest.mark.parametrize(
+    ("flag", "variable", "config", "runs_in", "mirrors_as"),
+    [
+        pytest.param("us-east1", "", [], "us-east1", "us-east1", id="one name for both"),
+        pytest.param("us-east1", "us", [], "us-east1", "us", id="the mirror's in the environment"),
+        pytest.param("us", "", ["--region=us-east1"], "us-east1", "us", id="Dataflow's in the runner config"),
+        pytest.param("us", "", [], None, "us", id="not one of Google's"),
+    ],
+)
+def test_both_meanings_of_region(monkeypatch, flag, variable, config, runs_in, mirrors_as):
+    monkeypatch.setenv("FRAUDBEAM_REGION", variable)
+    options = PipelineOptions(config)
+    job = share_region(RecordJob(region=flag), options)
+    assert (options.view_as(GoogleCloudOptions).region, job.region) == (runs_in, mirrors_as)
 
 
 def test_the_missing_extra_is_named(monkeypatch):

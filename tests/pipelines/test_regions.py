@@ -69,6 +69,9 @@ def test_a_card_is_watched_across_regions_also_when_the_mirror_has_been_down(reg
         assert (live["rule"], live["payments"]) == ("card-velocity", [0, 10, 20, 30, 40])
         eu.wait(lambda: alerts(eu) == alerts(us) == [live], "the first alert in both regions")
 
+        assert eu.run("list", "add", "watched", "mallory").returncode == 0
+        us.wait(lambda: "mallory" in us.run("list", "show", "watched").stdout, "the list in the other region")
+
         # While it is down, neither region sees enough.
         mirror.stop()
         assert pay(eu, "bob", "5555555555554444", [60, 80, 100])["alerts"] == []
