@@ -18,6 +18,7 @@ from transforms.lifecycle import patiently, stopping
 
 _LONGEST_POLL = 0.2
 _TAKER_SECONDS = 30
+_BEHIND_TURN_SECONDS = 1  # with a backlog, a pause is not felt, and a crash would repeat much
 
 
 class _Member(Subscription):
@@ -80,12 +81,14 @@ class Poll(UsingShared[_Member], beam.RestrictionProvider):
             return
         member, receipt = self.client, Receipt()
         self._receipts.append(receipt)
-        member.takers[taker] = time.monotonic()
-        end = time.monotonic() + self._turn_seconds
+        began = member.takers[taker] = time.monotonic()
+        end = began + self._turn_seconds
         while (left := end - time.monotonic()) > 0 and not stopping.is_set():
             if polled := patiently(partial(member.poll, receipt, min(left, _LONGEST_POLL))):
                 metrics.count("read", sum(len(records.values) for records in polled))
                 yield beam.window.TimestampedValue(polled, time.time())
+                if member.backlog:
+                    end = min(end, began + _BEHIND_TURN_SECONDS)
             elif receipt.has_offsets:
                 break  # Nothing waits, so now is the cheapest time to end the bundle and commit.
         if member.seal(receipt):

@@ -11,6 +11,7 @@ from kafka.admin import OffsetSpec
 
 from fraudcore.kafka.clients import connect, translated
 from fraudcore.kafka.topics import missing_topics, new_topic_shape
+from fraudcore.records import Fields
 from fraudcore.settings import KafkaSettings, Topics
 
 _COORDINATOR_TRIES = 80
@@ -39,7 +40,7 @@ def create_topics(
     """Create those that are missing, and name them."""
     with admin_client(settings) as admin:
         if missing := missing_topics(admin, set(only or astuple(topics))):
-            shape = new_topic_shape(admin, missing[0], replication) | {"num_partitions": partitions}
+            shape: Fields = {**new_topic_shape(admin, missing[0], replication), "num_partitions": partitions}
             # Every starting worker reads the rates from their start, so they must not expire.
             special = {topics.rates: {"num_partitions": 1, "configs": shape["configs"] | {"retention.ms": "-1"}}}
             # One partition has one sender at a time, so webhooks keep their order.
