@@ -17,7 +17,13 @@ IDLE_SECONDS = 180
 """Some clouds drop a connection that has been idle for four minutes, and tell neither end."""
 
 _CONNECT_SECONDS = 5
-_PASSING = (errors.RetriableError, errors.CommitFailedError, errors.UnknownMemberIdError, errors.IllegalGenerationError)
+_PASSING = (
+    errors.RetriableError,
+    errors.CommitFailedError,
+    errors.UnknownMemberIdError,
+    errors.IllegalGenerationError,
+    errors.SaslAuthenticationFailedError,  # connecting again reads a renewed password or token
+)
 
 
 def client_config(settings: KafkaSettings) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Iterable
 
-from fraudcore.kafka.outbox import Outbox
+from fraudcore.kafka.unsent import Unsent
 from fraudcore.messages import Message
 from fraudcore.settings import KafkaSettings
 
@@ -14,7 +14,7 @@ class Publisher:
 
     def __init__(self, settings: KafkaSettings, *, timeout: float = 30) -> None:
         self._closing = threading.Event()
-        self._outbox = Outbox(settings, timeout, self._closing.is_set)
+        self._unsent = Unsent(settings, timeout, self._closing.is_set)
         self._given: deque[list[Message]] = deque()
         self._failure: Exception | None = None
         self._delivering = threading.Lock()
@@ -47,8 +47,8 @@ class Publisher:
             with self._delivering:
                 wake, self._wake, self._failure = self._wake, None, None
                 self._given.clear()
-                self._outbox.unsorted.clear()
-                self._outbox.disconnect()
+                self._unsent.unsorted.clear()
+                self._unsent.disconnect()
                 self._closing.clear()
             if wake:
                 wake.set()
@@ -66,5 +66,5 @@ class Publisher:
 
     def _deliver(self) -> None:
         for _ in range(len(self._given)):
-            self._outbox.unsorted += self._given.popleft()
-        self._outbox.deliver()
+            self._unsent.unsorted += self._given.popleft()
+        self._unsent.deliver()

@@ -14,6 +14,7 @@ from kafka import KafkaConsumer, errors
 from fraudcore.errors import BadRecord, FraudbeamError, Unavailable
 from fraudcore.kafka.clients import connect, translated
 from fraudcore.kafka.membership import Membership
+from fraudcore.kafka.pace import Pace
 from fraudcore.kafka.reader import CONSUMER_CONFIG, partitions_of, to_records
 from fraudcore.kafka.receipts import Receipt
 from fraudcore.records import Records
@@ -64,6 +65,7 @@ class Subscription:
         self._sealed: list[Receipt] = []
         self._record_bytes = 0.0
         self._tidy_at = self._look_at = 0.0
+        self._pace = Pace(source.batch_size, source.stall_millis / 1000)
 
     def poll(self, receipt: Receipt, wait: float) -> list[Records]:
         """Whatever has arrived, waiting up to `wait` seconds for the first record."""
@@ -106,6 +108,7 @@ class Subscription:
         if any(each.sealed_at is not None and each.sealed_at < long_ago for each in self._membership.waiting()):
             _log.warning("no bundle was finalized in time; reading again from the committed offsets")
             self._leave()
+        most = self._pace.most(time.monotonic())
         if self._consumer is None:
             self._join()
         if time.monotonic() > self._look_at:
@@ -114,10 +117,10 @@ class Subscription:
         try:
             if not membership.joining:
                 self._tidy()
-            polled = consumer.poll(wait * 1000)
+            polled = consumer.poll(wait * 1000, most)
             if not polled and membership.joining:
                 # The client starts a join afresh if it ends between two polls, so stay until it is through.
-                polled = consumer.poll(_JOIN_MILLIS if membership.joining else 0)
+                polled = consumer.poll(_JOIN_MILLIS if membership.joining else 0, most)
         except errors.NoOffsetForPartitionError as error:
             consumer.seek_to_beginning(*error.args[0])
             return []
@@ -131,6 +134,8 @@ class Subscription:
             return []
         taken = {key: fresh for key, records in polled.items() if (fresh := self._take(receipt, key, records))}
         self._measure(taken)
+        if taken:
+            self._pace.given(time.monotonic())
         return to_records(taken)
 
     def _tidy(self) -> None:
@@ -192,7 +197,6 @@ class Subscription:
             source.kafka,
             group_id=source.group,
             auto_offset_reset="none",  # or records that retention removed would be skipped in silence
-            max_poll_records=source.batch_size,
             max_poll_interval_ms=source.stall_millis,
             fetch_max_bytes=_FETCH_BYTES,
             session_timeout_ms=source.kafka.session_timeout,

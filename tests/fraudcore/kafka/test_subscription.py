@@ -69,6 +69,17 @@ def test_a_stalled_member_gives_up_its_partitions_and_later_reads_on(source):
         eventually(lambda: b"later" in bundle(stalled), pause=0)
 
 
+def test_batches_that_take_too_long_shrink_until_they_can_be_committed(source):
+    put(source, [b"x"] * 40)
+    with closing(Subscription(replace(source, batch_size=40, stall_millis=1000))) as subscription:
+
+        def slowly():
+            time.sleep(0.06 * len(bundle(subscription)))
+            return not lag(source)
+
+        eventually(slowly, seconds=90, pause=0)
+
+
 def test_the_backlog_is_in_bytes_and_comes_down_to_nothing(source):
     put(source, [b"x" * 100] * 1000)
     with closing(Subscription(replace(source, batch_size=400))) as subscription:

@@ -23,7 +23,7 @@ _TOO_LARGE = (errors.MessageSizeTooLargeError, errors.RecordListTooLargeError)
 _PASSING = (errors.RetriableError, errors.UnknownBrokerIdError, OSError)
 
 
-class Outbox:
+class Unsent:
     """A partition has one batch in flight at most, which keeps its order through retries. For one thread at a time."""
 
     def __init__(self, settings: KafkaSettings, timeout: float, abandoned: Callable[[], bool]) -> None:
