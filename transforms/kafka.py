@@ -24,7 +24,7 @@ _TURN_TAKERS_PER_SLOT = 8
 
 
 class ReadTopics(beam.PTransform):
-    """Reads from the group's committed offsets. Each element is one poll: a list of `Records`, one per partition.
+    """Reads from the group's committed offsets. Each element is one poll: a list of `Records`, each of one partition.
 
     Every worker process is one member of the consumer group, so Kafka shares the partitions out, also when they
     or the workers change. Offsets are committed when the runner has finalized the bundle that read them.

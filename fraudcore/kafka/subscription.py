@@ -108,11 +108,19 @@ class Subscription:
         if any(each.sealed_at is not None and each.sealed_at < long_ago for each in self._membership.waiting()):
             _log.warning("no bundle was finalized in time; reading again from the committed offsets")
             self._leave()
-        most = self._pace.most(time.monotonic())
         if self._consumer is None:
             self._join()
         if time.monotonic() > self._look_at:
             self._look_for_topics()
+        most = self._pace.most(began := time.monotonic())
+        polled = self._fetch(receipt, wait, most)
+        if count := sum(len(records.values) for records in polled):
+            if count < most and (longer := self._pace.top_up(time.monotonic() - began)):
+                polled += self._fetch(receipt, longer, most - count)
+            self._pace.given(time.monotonic())
+        return polled
+
+    def _fetch(self, receipt: Receipt, wait: float, most: int) -> list[Records]:
         consumer, membership = self._consumer, self._membership
         try:
             if not membership.joining:
@@ -134,8 +142,6 @@ class Subscription:
             return []
         taken = {key: fresh for key, records in polled.items() if (fresh := self._take(receipt, key, records))}
         self._measure(taken)
-        if taken:
-            self._pace.given(time.monotonic())
         return to_records(taken)
 
     def _tidy(self) -> None:
