@@ -9,6 +9,7 @@ import pytest
 
 from fraudcore.errors import Unavailable
 from fraudcore.kafka.admin import admin_client, group_lag
+from fraudcore.kafka.pace import Pace
 from fraudcore.kafka.publisher import Publisher
 from fraudcore.kafka.subscription import Receipt, Source, Subscription
 from fraudcore.messages import Message
@@ -78,6 +79,20 @@ def test_batches_that_take_too_long_shrink_until_they_can_be_committed(source):
             return not lag(source)
 
         eventually(slowly, seconds=90, pause=0)
+
+
+def test_a_batch_is_filled_up_with_what_came_after_the_last_fetch(source, monkeypatch):
+    with closing(Subscription(replace(source, batch_size=2))) as subscription, closing(Publisher(source.kafka)) as out:
+
+        def send(*values):
+            out.send(Message(source.topics[0], b"key", value) for value in values)
+            out.flush()
+
+        send(b"1", b"2", b"3")
+        assert eventually(lambda: bundle(subscription), pause=0) == [b"1", b"2"]
+        monkeypatch.setattr(Pace, "top_up", lambda *_: 60)
+        send(b"4")
+        assert eventually(lambda: bundle(subscription), pause=0) == [b"3", b"4"]
 
 
 def test_the_backlog_is_in_bytes_and_comes_down_to_nothing(source):
