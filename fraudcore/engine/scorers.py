@@ -98,8 +98,10 @@ class EmbeddedScorer(StoredScorer):
         erased = ledger.erased if ledger else SqliteErased(database)
         learner = LearnAsYouGo(history, settings.score.threshold, settings.model.label_delay)
         with ExitStack() as held:
-            opened = predictor or (lambda _: open_predictor(settings.model, database=database, ledger=ledger))
-            if model := opened(database):
+            model = (
+                predictor(database) if predictor else open_predictor(settings.model, database=database, ledger=ledger)
+            )
+            if model:
                 held.callback(model.close)
             super().__init__(
                 held, settings, history, lists, erased, content_filter, model, learner=learner, database=database

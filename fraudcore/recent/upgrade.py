@@ -45,7 +45,8 @@ def _elements(name: str, held: list[bytes], members: list[bytes], bursts: list[b
     entries = sorted(map(orjson.loads, members), key=itemgetter(POSITION))
     if not entries or b"" not in payments:
         return []
-    elements, latest, late = [], -1, 0
+    elements: list[bytes] = []
+    latest, late = -1, 0
     for time, position, payment, id_, amount, values in entries:
         latest, late = max(latest, time), position if time < latest else late
         verdict = payments.get(payment.encode(), b"").split(None, 2)[2:]
