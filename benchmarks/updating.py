@@ -85,7 +85,7 @@ def _keyspace(server: CassandraServer, name: str, history: History, *, released:
     apply_schema(where, SchemaSettings(replication="1"))
     with closing(Cassandra(where)) as cassandra:
         tables = HistoryTables(cassandra, HistorySettings.keys_per_request)
-        cassandra.execute_all(tables.writes([(history, 1)], None if released else summaries_of(history)))
+        cassandra.execute_all(tables.writes([(history, 1)], None if released else summaries_of(history)), in_flight=4)
         if released:
             cassandra.execute(cassandra.prepare("UPDATE {ks}.Meta SET value = '1' WHERE name = 'format.history'"))
     return where
