@@ -1,6 +1,7 @@
 """A session with Cassandra, shared by its stores. Passing faults come out as `Unavailable`."""
 
 import ssl
+import time
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -26,6 +27,8 @@ from fraudcore.settings import CassandraSettings, addresses
 Row = tuple[Any, ...]
 
 _IN_FLIGHT = 32
+# Requests that queued past their timeout would do so on every retry, so for a while few are sent at once.
+_IN_FLIGHT_AFTER_TIMEOUT, _SECONDS_AFTER_TIMEOUT = 3, 30
 _BATCH_BYTES = 30_000  # well below the server's limit, since `_IN_FLIGHT` of them may queue at one node
 _PASSING = (
     NoHostAvailable,
@@ -57,6 +60,7 @@ class Cassandra:
     def __init__(self, settings: CassandraSettings) -> None:
         self.settings = settings
         self._prepared: dict[tuple[str, bool], Any] = {}
+        self._gentle_until = 0.0
         level = ConsistencyLevel.name_to_value[settings.consistency or "LOCAL_QUORUM"]
         self._profile = profile = ExecutionProfile(
             consistency_level=level,
@@ -124,6 +128,8 @@ class Cassandra:
         results: list[list[Row]] = []
         running: deque[Any] = deque()
         self._lone_node.check()
+        if time.monotonic() < self._gentle_until:
+            in_flight = min(in_flight, _IN_FLIGHT_AFTER_TIMEOUT)
         with self._translated():
             for statement, values in requests:
                 if len(running) == in_flight:
@@ -187,6 +193,8 @@ class Cassandra:
             advice = "; run `fraudbeam schema apply`" if missing else ""
             raise FraudbeamError(f"{where} refused a request: {error}{advice}") from None
         except _PASSING as error:
+            if isinstance(error, cassandra.OperationTimedOut | cassandra.Timeout):
+                self._gentle_until = time.monotonic() + _SECONDS_AFTER_TIMEOUT
             raise Unavailable(f"{where} did not complete a request: {error}") from None
 
 

@@ -5,8 +5,10 @@ import threading
 import uuid
 from contextlib import closing
 from dataclasses import replace
+from unittest import mock
 
 import pytest
+from cassandra import OperationTimedOut
 from cassandra.cluster import ResponseFuture
 
 from fraudcore.databases.cassandra import Cassandra
@@ -53,3 +55,22 @@ def test_a_failed_connection_leaves_no_thread_running(cassandra):
         Cassandra(replace(cassandra, datacenter="elsewhere"))
     # The driver's event loop serves the whole process, and may start again at any time.
     assert [thread for thread in set(threading.enumerate()) - before if "event_loop" not in thread.name] == []
+
+
+def test_after_a_timeout_few_requests_are_sent_at_once(cassandra):
+    def overloaded(statement, values):
+        queued.append(statement)
+
+        def result():
+            if len(queued) > 8:
+                queued.clear()
+                raise OperationTimedOut
+            return [queued.pop()]
+
+        return mock.Mock(result=result)
+
+    queued, requests = [], [("read", None)] * 50
+    with closing(Cassandra(cassandra)) as session, mock.patch.object(session._session, "execute_async", overloaded):
+        with pytest.raises(Unavailable):
+            session.execute_all(requests)
+        assert len(session.execute_all(requests)) == len(requests)
