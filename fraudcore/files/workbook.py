@@ -64,7 +64,8 @@ class Workbook:
         name, wanted = self._source.name, self._settings.sheet
         if wanted is not None and wanted not in book.sheet_names:
             raise UsageError(f"{name} has no sheet {wanted!r}; --sheet takes {', '.join(map(repr, book.sheet_names))}")
-        chosen, nearest = None, []
+        chosen: tuple[Any, int] | None = None
+        nearest: list[tuple[int, int, int, int, list[str], list[str]]] = []
         for title in book.sheet_names if wanted is None else [wanted]:
             sheet = book.get_sheet_by_name(title)
             for number, row in enumerate(islice(sheet.iter_rows(), LINES_SEARCHED) if sheet.height else (), 1):

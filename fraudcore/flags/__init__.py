@@ -181,7 +181,7 @@ def _parse(field: dataclasses.Field[Any], source: str, text: str) -> Any:
 
 def _flags(classes: Iterable[type]) -> dict[str, dataclasses.Field[Any]]:
     """Two classes may share a flag."""
-    found = {}
+    found: dict[str, dataclasses.Field[Any]] = {}
     for field in (field for cls in classes for field in dataclasses.fields(cls)):
         if (nested := _nested(field)) is not None:
             found |= _flags([nested])

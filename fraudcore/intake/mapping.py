@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 from fraudcore.currency.codes import decimals_of
 from fraudcore.currency.rates import currency_code, names_currency
 from fraudcore.errors import BadRecord
-from fraudcore.files.columns import MAPPED, Columns, done, find, note_done
+from fraudcore.files.columns import MAPPED, Columns, Place, done, find, note_done
 from fraudcore.files.moments import TIME_PARTS, place_times
 from fraudcore.files.names import fold, own_name
 from fraudcore.files.settings import column_setting, timezone_setting
@@ -80,8 +80,9 @@ class Mapper:
         elif self._columns.paths:
             self._columns(fields)
         for field, meanings in self._words.items():
-            holder, key = find(fields, field) or (fields, field)
-            meaning = meanings.get(_word(holder[key] if type(holder) is list else holder.get(key)))
+            place: Place = find(fields, field) or (fields, field)
+            holder, key = place
+            meaning = meanings.get(_word(holder.get(key) if type(holder) is dict else holder[key]))
             if meaning is not None and not done(fields, f"{field}:"):
                 holder[key] = verdict(meaning) if field == "fraud" else meaning or None
                 if _word(holder[key]) in meanings:
