@@ -72,17 +72,23 @@ MODULES = {
     "fraudcore.updater": "fraudcore.jobs.updater",
 }
 
+
+def _now_in(module: str, *names: str) -> dict[str, str]:
+    return {name: f"{module}:{name}" for name in names}
+
+
 NAMES = {
-    "fraudcore.history": {
-        name: f"fraudcore.history.rows:{name}" for name in ("History", "Learnable", "Pair", "Withheld")
-    },
-    "fraudcore.intake": {
-        "Intake": "fraudcore.intake.records:Intake",
-        **{name: f"fraudcore.records:{name}" for name in ("Decode", "Parsed", "decode_json")},
-    },
+    "fraudbeam.service.queries": _now_in("fraudbeam.service.parameters", "Account", "Card", "End", "Start"),
+    "fraudcore.history": _now_in("fraudcore.history.rows", "History", "Learnable", "Pair", "Withheld"),
+    "fraudcore.intake": _now_in("fraudcore.intake.records", "Intake", "T")
+    | _now_in("fraudcore.records", "Decode", "Parsed", "decode_json"),
+    "fraudcore.model.memory": _now_in("fraudcore.model.account", "TRAIL_LENGTH")
+    | _now_in("fraudcore.model.verdicts", "VERDICTS_READ", "Verdict"),
     "fraudcore.rules.source": {"RuleSource": "fraudcore.rules.in_force:RulesInForce"},
     "fraudcore.rules.timeline": {"Timeline": "fraudcore.rules.bursts:KeyBursts"},
     "fraudcore.rules.watch": {"RuleWatch": "fraudcore.rules.batch:RuleBatch"},
+    "fraudcore.stores.ledger_cassandra": _now_in("fraudcore.ledger.cassandra_pages", "MOST_SKIPPED"),
+    "fraudcore.stores.ledger_requests": _now_in("fraudcore.ledger.keys", "KEY_BYTES", "digest"),
 }
 """For an old path, the names that were changed or went to another module."""
 
@@ -94,8 +100,6 @@ def moved_name(module: str, name: str) -> Any:
     if name in NAMES.get(module, ()):
         home, _, new_name = NAMES[module][name].partition(":")
         return getattr(import_module(home), new_name)
-    if f"{module}.{name}" in MODULES:
-        return import_module(f"{module}.{name}")
     raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
 

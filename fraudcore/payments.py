@@ -16,25 +16,15 @@ PRECISION = "timePrecision"
 """The field that says how coarse a time is, for readers that can't tell from the time itself."""
 
 _ACCEPTED = (
-    *(
-        "accepted",
-        "approved",
-        "authorised",
-        "authorized",
-        "succeeded",
-        "success",
-        "successful",
-        "complete",
-        "completed",
-    ),
-    *("paid", "captured", "settled", "settling", "submitted for settlement", "cleared", "posted", "booked", "ok"),
-    *("pending", "processing", "processed", "requires capture", "refunded", "partially refunded", "disputed"),
+    "accepted,approved,authorised,authorized,succeeded,success,successful,complete,completed,paid,captured,settled,"
+    "settling,submitted for settlement,cleared,posted,booked,ok,pending,processing,processed,requires capture,"
+    "refunded,partially refunded,disputed"
 )
 _REJECTED = (
-    *("rejected", "declined", "denied", "refused", "failed", "failure", "error", "blocked", "expired", "reverted"),
-    *("reversed", "canceled", "cancelled", "void", "voided", "processor declined", "gateway rejected", "unsuccessful"),
+    "rejected,declined,denied,refused,failed,failure,error,blocked,expired,reverted,reversed,canceled,cancelled,"
+    "void,voided,processor declined,gateway rejected,unsuccessful"
 )
-STATUSES = dict.fromkeys(_ACCEPTED, "accepted") | dict.fromkeys(_REJECTED, "rejected")
+STATUSES = dict.fromkeys(_ACCEPTED.split(","), "accepted") | dict.fromkeys(_REJECTED.split(","), "rejected")
 _STEPS = {"minute": 60_000, "hour": 3_600_000, "day": 86_400_000, "none": NO_TIME}
 _NO_PAYEE = Account("")
 _DECISIONS = ("approve", "review", "decline")

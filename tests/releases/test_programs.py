@@ -18,8 +18,29 @@ from tests.support.releases import as_known_to
 from tests.support.service import Service
 
 REPLACED = [
-    "fraudcore.engine:Engine",  # its constructor; `embedded` and `connected` are as they were
+    # Our own Paxos, by lightweight transactions.
     "fraudcore.stores.registers:*",
+    "fraudcore.stores.history_journal:Journal*",
+    "fraudcore.stores.history_tables:HistoryTables.fill",  # its optional second argument
+    # The model's state, by a packed one.
+    "fraudcore.model.features:features",
+    "fraudcore.model.memory:Destination*",
+    "fraudcore.model.memory:Memory*",
+    "fraudcore.model.memory:*trail*",
+    "fraudcore.stores.features*:*.recall",
+    "fraudcore.stores.features_scripts:*",
+    # Flags, by decisions. Of a class, this means its constructor.
+    "fraudcore.backtest.feed:Feed",
+    "fraudcore.backtest.outcomes:Outcomes",
+    "fraudcore.backtest.outcomes:Recorder",
+    "fraudcore.engine:Engine",
+    "fraudcore.rules.groups:Group",
+    "fraudcore.rules.verdicts:Answer*",
+    "fraudcore.rules.watch:RuleWatch",
+    # The ledger's two lists a payment, by one for each search.
+    "fraudbeam.service.queries:Paging",
+    "fraudcore.stores.ledger_counts:Counts.once",
+    "fraudcore.stores.ledger_lists:Lists.add",
 ]
 """Names that no doc mentioned, and whose mechanism has been replaced."""
 

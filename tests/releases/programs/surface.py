@@ -52,7 +52,7 @@ def described(path):
     try:
         thing = importlib.import_module(module)
         for step in name.split("."):
-            thing = getattr(thing, step)
+            thing = getattr(thing, "__dataclass_fields__", {}).get(step) or getattr(thing, step)
     except (ImportError, AttributeError):
         return "missing"
     return arguments_of(thing) if inspect.isfunction(thing) or inspect.isclass(thing) else None
