@@ -12,6 +12,8 @@ from fraudcore.settings import KafkaSettings
 _log = logging.getLogger(__name__)
 
 _GATHER_SECONDS = 0.05
+# Each round costs a request to each broker, and makes a payment wait while the spool's next file is made.
+_BUSY_GATHER_SECONDS = 0.2
 _RETRY_SECONDS = 1.0
 _DRAIN_SECONDS = 10.0
 
@@ -35,13 +37,15 @@ class Sender:
             _log.warning("some messages stay in %s, and will be sent after the next start", self._spool.folder)
 
     def _run(self) -> None:
-        stopping = False
+        stopping, gather = False, _GATHER_SECONDS
         while not stopping:
-            stopping = self._stopping.wait(_RETRY_SECONDS if self.trouble else _GATHER_SECONDS)
+            stopping = self._stopping.wait(_RETRY_SECONDS if self.trouble else gather)
+            gather = _GATHER_SECONDS
             try:
                 self._spool.finish_segment()
                 while self._send_segment():
-                    pass
+                    gather = _BUSY_GATHER_SECONDS
+                self._spool.size()  # so that no payment waits for the folder to be measured
             except Exception as error:
                 # If this thread ended, the spool would fill for good. The segment is still there to send again.
                 self._report(error)
