@@ -19,8 +19,11 @@ from fraudcore.currency.rates import currency_code
 from fraudcore.engine import Engine
 from fraudcore.errors import BadRecord
 from fraudcore.ledger.audit import AuditQuery
+from fraudcore.moved import moved_name
 from fraudcore.records import Fields
 from fraudcore.times import format_time, now
+
+__getattr__ = partial(moved_name, __name__)
 
 
 def add_queries(app: FastAPI, backend: Backend) -> None:
