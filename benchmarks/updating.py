@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 import uuid
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
@@ -105,11 +106,14 @@ def _measure(server: CassandraServer, workload: workloads.Workload, args: argpar
         ({"7 partitions": (_CHECKOUT, today, 7, 1000), "8 partitions": (_CHECKOUT, today, 8, 1000)}, 1 / 1.5),
     ]:
         with ExitStack() as held:
-            runs = {name: partial(Writers(held, *each).run, payments) for name, each in entrants.items()}
+            runs: dict[str, Callable[[], Figures]] = {
+                name: partial(Writers(held, *each).run, payments) for name, each in entrants.items()
+            }
             for warm_up in runs.values():
                 warm_up()
             ours, theirs = runs
-            compare(in_rounds(f"Updating history: {workload.name}", runs, args.rounds), ours, theirs, at_least=target)
+            found = in_rounds(f"Updating history: {workload.name}", runs, args.rounds)
+            compare(found, ours, theirs, RATE, at_least=target)
 
 
 def main() -> None:
