@@ -97,8 +97,8 @@ def _measure(server: CassandraServer, workload: workloads.Workload, args: argpar
     paying, history = {fields["srcAccount"] for fields in payments}, History()
     for rows in workload.history():
         history.accounts.update({src: row for src, row in rows.accounts.items() if src in paying})
-        for (_, ours), (_, table) in zip(history.by_kind(), rows.by_kind(), strict=True):
-            ours.update({key: row for key, row in table.items() if key[0] in paying})
+        for (_, kept), (_, table) in zip(history.by_kind(), rows.by_kind(), strict=True):
+            kept.update({key: row for key, row in table.items() if key[0] in paying})
     today = _keyspace(server, workload.name, history, released=False)
     released = _keyspace(server, f"{workload.name}_released", history, released=True)
     for entrants, target in [
