@@ -80,7 +80,7 @@ def test_redrive_filters_a_file_and_reports_what_it_cannot_send():
     ]
     text = "\n".join(orjson.dumps(letter).decode() for letter in letters)
     done = fraudbeam("redrive", "-", input=text)
-    first = {"id": 1, "time": "2026-03-02T10:00:00.000Z", "unreadableTime": "soon"}
+    first = {"id": 1, "time": "2026-03-02T10:00:00.000Z", "unreadableTime": "soon", "timePrecision": "none"}
     assert (done.returncode, lines(done.stdout)) == (3, [first, {"id": 2, "time": 5}])
     assert "a.csv line 4: not valid JSON (not resubmitted" in done.stderr
     assert "standard input line 4: this is not a dead letter" in done.stderr
