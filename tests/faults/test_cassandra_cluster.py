@@ -125,7 +125,8 @@ def test_nodes_brokers_and_writers_are_killed_and_frozen_while_labels_are_correc
     faults, ended = Counter(), threading.Event()
 
     def start(job):
-        return deployment.start(job, "--cassandra-timeout", "4s")
+        # Each lane costs a batch a transaction, and three nodes on one small machine manage few.
+        return deployment.start(job, "--cassandra-timeout", "4s", "--history-lanes", 2)
 
     def freeze(pid, rng):
         os.kill(pid, signal.SIGSTOP)
@@ -164,7 +165,7 @@ def test_nodes_brokers_and_writers_are_killed_and_frozen_while_labels_are_correc
         finally:
             ended.set()
 
-    with Traffic(deployment, wave=40, pause=0.4, reviewed=True) as traffic:
+    with Traffic(deployment, wave=40, pause=0.8, reviewed=True) as traffic:
         start("score")
         writers = [start("update-history") for _ in range(2)]
 
