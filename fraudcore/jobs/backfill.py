@@ -173,8 +173,9 @@ def _open_model(settings: EngineSettings, redis_url: str | None) -> Predictor | 
 def _those(records: Records, chosen: list[bool]) -> Records:
     if all(chosen):
         return records
-    columns = {name: getattr(records, name) for name in ("values", "positions", "times", "files")}
-    return replace(records, **{name: list(compress(each, chosen)) for name, each in columns.items() if each})
+    values, positions = list(compress(records.values, chosen)), list(compress(records.positions, chosen))
+    times, files = list(compress(records.times, chosen)), records.files and list(compress(records.files, chosen))
+    return replace(records, values=values, positions=positions, times=times, files=files)
 
 
 def _holds_a_hash(payment: Payment) -> bool:

@@ -19,6 +19,7 @@ _NOTE_BYTES = PAYMENT_BYTES + 7
 _MOST_BYTES = 256 * 1024  # of older payments, and of labels: 12,000 and 20,000
 _HIGH_BIT = 128
 _CLOCK = 5  # the fifth latest payment, which a few wrong dates can't move
+_TIDIES = 32  # of 256: one payment in eight, chosen by its name so that every store agrees
 
 
 class Counted(NamedTuple):
@@ -52,19 +53,25 @@ class Account:
         return self._older_at(at) if (at := self.older.find(name)) >= 0 else None
 
     def add(self, name: bytes, time: int, amount: float, score: float, links: bytes, kept_millis: int) -> None:
-        times = self.times
-        place = len(times) if not times or times[-1] <= time else bisect_right(times, time)
-        times.insert(place, time)
         # A refund is not negative spending, or one would hide a spree.
-        self.amounts.insert(place, amount if amount > 0 else 0.0)
-        self.scores.insert(place, score)
-        self.links.insert(place, links)
-        self.names[place * PAYMENT_BYTES : place * PAYMENT_BYTES] = name
+        times, spent = self.times, amount if amount > 0 else 0.0
+        if not times or times[-1] <= time:
+            times.append(time)
+            self.amounts.append(spent)
+            self.scores.append(score)
+            self.links.append(links)
+            self.names += name
+        else:
+            times.insert(place := bisect_right(times, time), time)
+            self.amounts.insert(place, spent)
+            self.scores.insert(place, score)
+            self.links.insert(place, links)
+            self.names[place * PAYMENT_BYTES : place * PAYMENT_BYTES] = name
         if len(times) > TRAIL_LENGTH:
             if not self.names.startswith(NAMELESS):
                 self.older += _note(self.names[:PAYMENT_BYTES], times[0], self.scores[0] > UNUSUAL_SCORE, self.links[0])
             del times[0], self.amounts[0], self.scores[0], self.links[0], self.names[:PAYMENT_BYTES]
-        if len(times) >= _CLOCK and (self.older or self.labels):
+        if name[0] < _TIDIES and len(times) >= _CLOCK and (self.older or self.labels):
             self._forget(times[-_CLOCK] - kept_millis, time)
 
     def link(self, name: bytes, links: bytes) -> None:
@@ -151,7 +158,7 @@ class Account:
 
 
 def _note(name: bytes | bytearray, time: int, unusual: bool, links: bytes) -> bytes:
-    return b"%b%b%c%b" % (name, max(time, 0).to_bytes(6), unusual * _HIGH_BIT + len(links) // SHARED_BYTES, links)
+    return b"".join((name, time.to_bytes(6), bytes([unusual * _HIGH_BIT + len(links) // SHARED_BYTES]), links))
 
 
 def _time_at(notes: bytearray, at: int) -> int:

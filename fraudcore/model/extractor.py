@@ -1,13 +1,14 @@
 """From a batch of scored payments to their rows of features, through a store."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 
 from fraudcore.labels import verdict
 from fraudcore.model.features import DESTINATION_DAYS, Row, features
 from fraudcore.model.inputs import Inputs
 from fraudcore.model.memory import Memory, Visit
 from fraudcore.model.names import account_name, destination_name, payment_name, shared_name
-from fraudcore.model.own_fields import key_reader
+from fraudcore.model.own_fields import joined, key_reader
 from fraudcore.model.store import FeatureStore
 from fraudcore.payments import Payment
 from fraudcore.settings import DAY_MILLIS
@@ -34,7 +35,7 @@ class Extractor:
         self._label_delay = label_delay
         self._reveal_after = reveal_after
         self._version = inputs.version
-        self._keys = [(key, key_reader(key)) for key in inputs.keys]
+        self._keys = [(key, joined(list(map(key_reader, names)))) for key, names in inputs.key_fields().items()]
 
     def rows(self, payments: Sequence[Payment]) -> list[Row]:
         """Each payment sees those before it, in this batch or an earlier one alike. Own fields are not in a row."""
@@ -42,7 +43,7 @@ class Extractor:
         memory, label_delay, version = self.store.recall(visits), self._label_delay, self._version
         rows = []
         for visit in visits:
-            counted = memory.accounts[visit.account].find(visit.name)
+            counted = memory.accounts[visit[1]].find(visit[2])
             rows.append(features(visit, memory, label_delay, counted is not None, version))
             if not counted:
                 self._reveal(visit, memory)
@@ -56,34 +57,33 @@ class Extractor:
         self._save(visits, self._added(visits, again=False))
 
     def visits(self, payments: Sequence[Payment]) -> list[Visit]:
-        keys = self._keys
-        return [
-            Visit(
-                payment,
-                account_name(payment.src),
-                payment_name(payment.key),
-                destination_name(payment.dst),
-                tuple([shared_name(key, text) if (text := read(payment)) else None for key, read in keys])
-                if keys
-                else (),
+        keys = [[shared_name(key, text) if text else None for text in map(read, payments)] for key, read in self._keys]
+        return list(
+            zip(
+                payments,
+                map(account_name, map(attrgetter("src"), payments)),
+                map(payment_name, map(attrgetter("key"), payments)),
+                map(destination_name, map(attrgetter("dst"), payments)),
+                zip(*keys, strict=True) if keys else [()] * len(payments),
+                strict=True,
             )
-            for payment in payments
-        ]
+        )
 
     def _reveal(self, visit: Visit, memory: Memory) -> None:
-        if self._reveal_after is not None and verdict(visit.payment.fields.get("fraud")):
+        payment, account, name, _, _ = visit
+        if self._reveal_after is not None and (said := payment.fields.get("fraud")) and said != "0" and verdict(said):
             # Stored at once under its due time. Features read no label before its time.
-            memory.accounts[visit.account].label(visit.name, visit.payment.time + self._reveal_after, True)
+            memory.accounts[account].label(name, payment.time + self._reveal_after, True)
 
     def _added(self, visits: Sequence[Visit], again: bool) -> Memory:
         memory = self.store.recall(visits)
         for visit in visits:
-            if not (counted := memory.accounts[visit.account].find(visit.name)):
+            if not (counted := memory.accounts[visit[1]].find(visit[2])):
                 self._reveal(visit, memory)
             memory.add(visit, counted, again)
         return memory
 
     def _save(self, visits: Sequence[Visit], memory: Memory) -> None:
         while lost := self.store.save(memory):
-            visits = [visit for visit in visits if visit.account in lost]
+            visits = [visit for visit in visits if visit[1] in lost]
             memory = self._added(visits, again=True)

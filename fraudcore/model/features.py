@@ -11,7 +11,6 @@ from fraudcore.model.memory import Memory, Visit
 from fraudcore.model.own_fields import MISSING
 from fraudcore.model.shared import SETTLED_DAYS, Shared, payer_number
 from fraudcore.model.verdicts import frauds_among, known_by
-from fraudcore.payments import Payment
 from fraudcore.settings import DAY_MILLIS
 
 Row = tuple[float, ...]
@@ -53,27 +52,29 @@ FEATURES = FIRST_FEATURES | {
     "account-fraud-share": "those frauds' share of the account's payments",
     "account-fraud-days": "days since the account's last known fraud (-1 if none)",
     "account-honest": "the account's payments in 30 days that have settled as honest",
-    "destination-yesterday": "the destination's payments yesterday",
 }
 """Each feature's name and the words that explain it, in the order of a row."""
 KEY_FEATURES = {
     "count-1h": "payments with this {} in the last hour",
     "count-1d": "payments with this {} in the last day",
-    "count-7d": "payments with this {} on the 7 days before today",
     "accounts-14d": "other accounts with this {} in the last 14 days",
-    "frauds": "known frauds with this {} in 30 days",
+    "account-share": "the share of the account's payments in 14 days with this {} (-1 if it had none)",
+    "frauds": "known frauds with this {} in the last settled week, and since",
     "fraud-share": "known frauds' share of the payments with this {}",
-    "fraud-days": "days since the last known fraud with this {} (-1 if none)",
 }
 STATELESS = frozenset({"amount", "score", "hour", "usual-amount", "amount-ratio", "cents", "new-destination"})
 """The features that need nothing from the feature store."""
 
 DESTINATION_DAYS = SETTLED_DAYS
 _ACCOUNT_DAYS = 14
-_HOUR_MILLIS = 3_600_000
+_TEN_MINUTES, _HOUR = 600_000, 3_600_000
+_THREE_DAYS, _FORTNIGHT, _MONTH = (days * DAY_MILLIS for days in (3, _ACCOUNT_DAYS, SETTLED_DAYS))
 _SMALLEST_USUAL = 0.01
-_IDLE_ACCOUNT = (0.0, _ACCOUNT_DAYS * 24.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, float(_ACCOUNT_DAYS))
-_CLEAN_DESTINATION = (0.0, 0.0, -1.0, 0.0, 0.0, 0.0)
+_BUSY = 50
+"""Payments yesterday. Such a destination always has frauds: their count and dates only tell the trees what day it is,
+so only their share is read, unless its last settled day had no honest payment."""
+_IDLE_ACCOUNT = (0.0, _ACCOUNT_DAYS * 24.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, float(_ACCOUNT_DAYS)), (0, 0, 0, 0)
+_CLEAN_DESTINATION: Row = (0.0, 0.0, -1.0, 0.0, 0.0, 0.0)
 _NEW_DESTINATION = {"code": "new-destination"}
 _NO_KEY = (MISSING,) * len(KEY_FEATURES)
 
@@ -83,46 +84,50 @@ def features(visit: Visit, memory: Memory, label_delay: int, repeated: bool, ver
 
     Each window leaves out its start and includes the payment's own time, but never the payment itself.
     """
-    payment, account = visit.payment, memory.accounts[visit.account]
-    amount, time = payment.amount, payment.time
-    reasons = payment.fields["reasons"]
+    payment, owner, _, paid_to, keys = visit
+    account, amount, time = memory.accounts[owner], payment.amount, payment.time
+    reasons, times = payment.fields["reasons"], account.times
     usual = reasons[0]["mean"] if reasons and reasons[0]["code"] == "account" else amount
     if usual < _SMALLEST_USUAL:
         usual = _SMALLEST_USUAL
-    end = bisect_right(account.times, time)
-    if repeated:
-        tied = range(bisect_left(account.times, time), end)
+    end = len(times)
+    if end and times[-1] >= time:
+        end = bisect_right(times, time)
+        tied = range(bisect_left(times, time), end) if repeated else ()
         end = next((place for place in tied if account.amounts[place] == max(amount, 0)), end)
-    destination = memory.shared.get(visit.destination)
-    row = (
-        (amount, payment.score, time % DAY_MILLIS / _HOUR_MILLIS, usual, amount / usual)
-        + _of_spending(account, end, time, usual)
-        + (_of_frauds(destination, time, label_delay) if destination and destination.verdicts else _CLEAN_DESTINATION)
-    )
+    spending, pace = _of_fortnight(account, end, time, amount, usual)
+    destination, frauds = memory.shared.get(paid_to), _CLEAN_DESTINATION
+    if destination and destination.verdicts:
+        frauds = _of_frauds(destination, time, label_delay)
+        busy = version > 1 and destination.days.get(time // DAY_MILLIS - 1, 0) >= _BUSY
+        if busy and frauds[5] < label_delay / DAY_MILLIS + 2:
+            frauds = (MISSING, frauds[1], MISSING, MISSING, MISSING, MISSING)
+    row = (amount, payment.score, time % DAY_MILLIS / _HOUR, usual, amount / usual, *spending, *frauds)
     if version == 1:
         return row
-    row += (
-        round(amount % 1, 6),
-        _NEW_DESTINATION in reasons,
-        *_of_pace(account, end, payment),
-        *_of_record(account, end, time, label_delay),
-        destination.days.get(time // DAY_MILLIS - 1, 0) if destination else 0,
-    )
-    for key in visit.keys:
-        row += _of_key(memory.shared[key], time, payer_number(visit.account), repeated, label_delay) if key else _NO_KEY
+    cents = (amount * 1000 + 0.5) // 1 % 1000 / 1000
+    row += (cents, _NEW_DESTINATION in reasons, *pace, *_of_month(account, end, time, label_delay))
+    if keys:
+        own = account.links[bisect_right(times, time - _FORTNIGHT, 0, end) : end]
+        for key in keys:
+            if key is None:
+                row += _NO_KEY
+                continue
+            share = len([links for links in own if key in links]) / len(own) if own else -1.0
+            row += _of_key(memory.shared[key], time, payer_number(owner), repeated, label_delay, share)
     return row
 
 
-def _of_spending(account: Account, end: int, time: int, usual: float) -> Row:
-    times, amounts = account.times, account.amounts
-    fortnight = bisect_right(times, time - _ACCOUNT_DAYS * DAY_MILLIS, 0, end)
+def _of_fortnight(account: Account, end: int, time: int, amount: float, usual: float) -> tuple[Row, Row]:
+    """Its spending, which feature version 1 has too, and its pace."""
+    times = account.times
+    fortnight = bisect_right(times, time - _FORTNIGHT, 0, end)
     if fortnight == end:
         return _IDLE_ACCOUNT
-    three_days = bisect_right(times, time - 3 * DAY_MILLIS, fortnight, end)
+    three_days = bisect_right(times, time - _THREE_DAYS, fortnight, end)
     one_day = bisect_right(times, time - DAY_MILLIS, three_days, end)
-    amounts_1d = amounts[one_day:end]
-    scores = account.scores[fortnight:end]
-    top_score = max(scores)
+    amounts, scores = account.amounts[fortnight:end].tolist(), account.scores[fortnight:end].tolist()
+    amounts_1d, top_score, waited = amounts[one_day - fortnight :], max(scores), time - times[end - 1]
     unusual_3d = unusual_14d = 0
     unusual_days: float = _ACCOUNT_DAYS
     if top_score > UNUSUAL_SCORE:
@@ -130,46 +135,42 @@ def _of_spending(account: Account, end: int, time: int, usual: float) -> Row:
         unusual_14d = len(unusual)
         unusual_3d = unusual_14d - bisect_left(unusual, three_days)
         unusual_days = (time - times[unusual[-1]]) / DAY_MILLIS
-    return (
-        amounts[end - 1],
-        (time - times[end - 1]) / _HOUR_MILLIS,
+    spending = (
+        amounts[-1],
+        waited / _HOUR,
         end - one_day,
         sum(amounts_1d),
         max(amounts_1d) if amounts_1d else 0.0,
-        sum(amounts[three_days:end]) / (end - three_days) / usual if end > three_days else 0.0,
+        sum(amounts[three_days - fortnight :]) / (end - three_days) / usual if end > three_days else 0.0,
         top_score,
         unusual_3d,
         unusual_14d,
         unusual_days,
     )
-
-
-def _of_pace(account: Account, end: int, payment: Payment) -> Row:
-    times, amounts, time = account.times, account.amounts, payment.time
-    month = bisect_right(times, time - SETTLED_DAYS * DAY_MILLIS, 0, end)
-    fortnight = bisect_right(times, time - _ACCOUNT_DAYS * DAY_MILLIS, month, end)
-    day = bisect_right(times, time - DAY_MILLIS, fortnight, end)
-    hour = bisect_right(times, time - _HOUR_MILLIS, day, end)
-    same = amounts[fortnight:end].count(payment.amount)
-    return (
-        end - bisect_right(times, time - _HOUR_MILLIS // 6, hour, end),
-        end - hour,
-        same and amounts[day:end].count(payment.amount),
+    same = amounts.count(amount)
+    return spending, (
+        end - bisect_right(times, time - _TEN_MINUTES, one_day, end) if waited < _TEN_MINUTES else 0,
+        end - bisect_right(times, time - _HOUR, one_day, end) if waited < _HOUR else 0,
+        same and amounts_1d.count(amount),
         same,
-        (time - times[month]) / DAY_MILLIS if month < end else 0.0,
     )
 
 
-def _of_record(account: Account, end: int, time: int, label_delay: int) -> Row:
+def _of_month(account: Account, end: int, time: int, label_delay: int) -> Row:
     """As for a destination, a payment that has gone without a label for the delay is taken for honest."""
-    settled = time - label_delay
-    start = settled - SETTLED_DAYS * DAY_MILLIS
-    honest = bisect_right(account.times, settled, 0, end) - bisect_right(account.times, start, 0, end)
-    known = frauds_among(account.verdicts, known_by(account.verdicts, time)) if account.verdicts else ()
-    if not (frauds := [paid for paid, _ in known if start < paid < time]):
-        return 0, 0.0, -1.0, honest
-    honest = max(honest - sum(account.times[0] <= paid <= settled for paid in frauds), 0)
-    return len(frauds), len(frauds) / (len(frauds) + honest), (time - frauds[-1]) / DAY_MILLIS, honest
+    times, settled = account.times, time - label_delay
+    start = settled - _MONTH
+    first = bisect_right(times, start, 0, end)
+    month = bisect_right(times, time - _MONTH, first, end)
+    age = (time - times[month]) / DAY_MILLIS if month < end else 0.0
+    honest = bisect_right(times, settled, first, end) - first
+    if account.verdicts:
+        known = frauds_among(account.verdicts, known_by(account.verdicts, time))
+        if frauds := [paid for paid, _ in known if start < paid < time]:
+            count, in_trail = len(frauds), bisect_right(frauds, settled) - bisect_left(frauds, times[0])
+            honest = max(honest - max(in_trail, 0), 0)
+            return age, count, count / (count + honest), (time - frauds[-1]) / DAY_MILLIS, honest
+    return age, 0, 0.0, -1.0, honest
 
 
 def _of_frauds(shared: Shared, time: int, label_delay: int) -> Row:
@@ -188,17 +189,19 @@ def _of_frauds(shared: Shared, time: int, label_delay: int) -> Row:
     )
 
 
-def _of_key(shared: Shared, time: int, payer: int, repeated: bool, label_delay: int) -> Row:
-    times, payers, days, today = shared.times, shared.payers, shared.days, time // DAY_MILLIS
+def _of_key(shared: Shared, time: int, payer: int, repeated: bool, label_delay: int, account_share: float) -> Row:
+    times, payers = shared.times, shared.payers
     end = bisect_right(times, time)
     if repeated:
         end = next((place for place in range(bisect_left(times, time), end) if payers[place] == payer), end)
-    fortnight = bisect_right(times, time - _ACCOUNT_DAYS * DAY_MILLIS, 0, end)
+    fortnight = bisect_right(times, time - _FORTNIGHT, 0, end)
     day = bisect_right(times, time - DAY_MILLIS, fortnight, end)
+    frauds, honest, _ = shared.frauds(time, label_delay) if shared.verdicts else ([], 0, 0)
     return (
-        end - bisect_right(times, time - _HOUR_MILLIS, day, end),
+        end - bisect_right(times, time - _HOUR, day, end),
         end - day,
-        sum(filter(None, map(days.get, range(today - 7, today)))),
         len({payer, *payers[fortnight:end]}) - 1,
-        *(_of_frauds(shared, time, label_delay) if shared.verdicts else _CLEAN_DESTINATION)[:3],
+        account_share,
+        len(frauds) - bisect_right(frauds, time - label_delay - 7 * DAY_MILLIS),
+        len(frauds) / (len(frauds) + honest) if frauds else 0.0,
     )

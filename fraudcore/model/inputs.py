@@ -23,13 +23,18 @@ class Inputs:
     keys: tuple[str, ...] = ()
     fields: tuple[OwnField, ...] = ()
 
+    def key_fields(self) -> dict[str, tuple[str, ...]]:
+        """Each key's fields. Several keys together name a person better than each does, so they make one more."""
+        together = {" and ".join(self.keys): self.keys} if len(self.keys) > 1 else {}
+        return {key: (key,) for key in self.keys} | together
+
     def columns(self) -> list[Column]:
         built_in = FIRST_FEATURES if self.version == 1 else FEATURES
         return [
             *(Column(name, text, None, name not in STATELESS) for name, text in built_in.items()),
             *(
                 Column(f"{key}:{name}", text.format(key), key, True)
-                for key in self.keys
+                for key in self.key_fields()
                 for name, text in KEY_FEATURES.items()
             ),
             *(Column(field.name, field.name, field.name) for field in self.fields),

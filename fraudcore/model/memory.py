@@ -2,28 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import partial
 
 from fraudcore.labels import Label
 from fraudcore.model.account import UNUSUAL_SCORE, Account, Counted
 from fraudcore.model.names import NO_DESTINATION, account_name, each_link, payment_name, verdict_name
 from fraudcore.model.shared import Shared, payer_number
 from fraudcore.model.verdicts import relabelled
+from fraudcore.moved import moved_name
 from fraudcore.payments import Payment
 from fraudcore.settings import DAY_MILLIS
 
+__getattr__ = partial(moved_name, __name__)
+
 _MOST_LINK_BYTES = 248  # an account packs their length in one byte
 
-
-class Visit(NamedTuple):
-    """A payment, with the names under which it is filed."""
-
-    payment: Payment
-    account: bytes
-    name: bytes
-    destination: bytes
-    keys: tuple[bytes | None, ...]
-    """For each of the model's keys, its value's name, or None if the payment has no such field."""
+Visit = tuple[Payment, bytes, bytes, bytes, tuple[bytes | None, ...]]
+"""A payment, and the names of its account, of itself, of its destination, and of its value for each key, if any.
+It is a plain tuple, as every payment makes one."""
 
 
 @dataclass(slots=True)
@@ -58,7 +54,7 @@ class Memory:
         elif links != counted.links:
             account.link(name, links)
         self.changed.add(owner)
-        if account.labels:
+        if name in account.labels:
             self._spread(account, payment.key, name, Counted(time, unusual, links))
 
     def label(self, label: Label) -> None:

@@ -1,7 +1,7 @@
 """The user's own fields, read alike from CSV, JSON and Avro."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from operator import attrgetter
@@ -17,6 +17,7 @@ ALIASES = {"account": "srcAccount", "card": "cardHash", "destination": "dstAccou
 
 _LARGEST = 1e29
 _LONGEST = 256
+_PLAIN = str, int, float
 _NO_VALUE = frozenset({"", "nan", "null"})
 _FRACTION = re.compile(r"[+-]?(\d+\.\d*|\.\d+)(e[+-]?\d+)?|[+-]?\d+e[+-]\d+", re.ASCII)
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?(e[+-]?\d+)?", re.ASCII)
@@ -81,13 +82,25 @@ def key_reader(name: str) -> Reader:
     return read_key
 
 
+def joined(readers: Sequence[Reader]) -> Reader:
+    """Several fields as one value, which is missing only if all are."""
+    if len(readers) == 1:
+        return readers[0]
+
+    def read_all(payment: Payment) -> str | None:
+        texts = [read(payment) for read in readers]
+        return ", ".join([text or "none" for text in texts]) if any(texts) else None
+
+    return read_all
+
+
 def text_of(value: object) -> str | None:
     """One spelling for a value, whatever format brought it. None if it is missing, a list or an object.
 
     >>> [text_of(value) for value in (7, 7.0, " 7.00", "007", 0.5, ".50", True, "TRUE", "NaN", "", [7])]
     ['7', '7', '7', '007', '0.5', '0.5', 'true', 'true', None, None, None]
     """
-    return _tidy(str(value).strip()[:_LONGEST]) if isinstance(value, str | int | float) else None
+    return _tidy(str(value).strip()[:_LONGEST]) if isinstance(value, _PLAIN) else None
 
 
 @lru_cache(2**14)

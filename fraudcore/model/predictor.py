@@ -127,7 +127,7 @@ class ModelInForce:
             return
         if model == old.model:
             return
-        self._store.mark_cold([key for key in old.model.inputs.keys if key not in model.inputs.keys])
+        self._store.mark_cold(list(old.model.inputs.key_fields().keys() - model.inputs.key_fields().keys()))
         old.warming.stop()
         self._store.kept_days = kept_days(model.label_delay)
         self._current = self._start(model, self._store)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fraudcore.model.inputs import Column, Inputs
-from fraudcore.model.own_fields import MISSING, reader
+from fraudcore.model.own_fields import MISSING, joined, reader
 from fraudcore.payments import Payment
 from fraudcore.records import Fields
 
@@ -16,8 +16,11 @@ _REASONS = 3
 class Reasons:
     def __init__(self, inputs: Inputs) -> None:
         self._columns = inputs.columns()
+        self._names, self._texts = [[column[part] for column in self._columns] for part in (0, 1)]
         self._stateful = np.array([column.stateful for column in self._columns])
-        self._readers = {column.field: reader(column.field) for column in self._columns if column.field}
+        self._built_in = slice(sum(column.field is None for column in self._columns))
+        self._readers = {field.name: reader(field.name) for field in inputs.fields}
+        self._readers |= {key: joined(list(map(reader, names))) for key, names in inputs.key_fields().items()}
         self._categories = {field.name for field in inputs.fields if field.categories is not None}
 
     def add(
@@ -25,21 +28,25 @@ class Reasons:
     ) -> None:
         """Unless the state is `warm`, what it holds is no reason: a count of 0 may only mean that it is empty."""
         sizes = np.abs(contributions)
+        sizes[:, self._built_in][rows[:, self._built_in] == MISSING] = -1  # not read for this payment
         if not warm:
             sizes[:, self._stateful] = -1
         top = np.argsort(-sizes, axis=1, kind="stable")[:, :_REASONS]
-        values, shares = (np.take_along_axis(table, top, 1).round(4).tolist() for table in (rows, contributions))
-        columns = self._columns
-        for payment, places, numbers, moves in zip(payments, top.tolist(), values, shares, strict=True):
-            reasons = payment.fields["reasons"]
-            for place, value, share in zip(places, numbers, moves, strict=True):
-                name, text, field, _ = column = columns[place]
-                reason = {"code": "model-feature", "feature": name, "text": text, "value": value, "contribution": share}
-                reasons.append(self._with_field(reason, column, field, payment) if field else reason)
+        values, shares = (np.take_along_axis(each, top, 1).round(4).ravel().tolist() for each in (rows, contributions))
+        places, names, texts = top.ravel().tolist(), self._names, self._texts
+        reasons = [
+            {"code": "model-feature", "feature": names[n], "text": texts[n], "value": value, "contribution": share}
+            for n, value, share in zip(places, values, shares, strict=True)
+        ]
+        for at in np.flatnonzero(top.ravel() >= self._built_in.stop).tolist():
+            self._name_field(reasons[at], self._columns[places[at]], payments[at // _REASONS])
+        for start, payment in zip(range(0, len(reasons), _REASONS), payments, strict=True):
+            payment.fields["reasons"] += reasons[start : start + _REASONS]
             if not warm:
-                reasons.append({"code": "model-warming-up"})
+                payment.fields["reasons"].append({"code": "model-warming-up"})
 
-    def _with_field(self, reason: Fields, column: Column, field: str, payment: Payment) -> Fields:
+    def _name_field(self, reason: Fields, column: Column, payment: Payment) -> None:
+        field = column.field or ""
         text = self._readers[field](payment)
         if text is None or reason["value"] < MISSING / 2:
             reason.update(value=None, text=f"{field} is missing" if text is None else f"{field} is not a number")
@@ -47,4 +54,4 @@ class Reasons:
             reason["text"] = column.text.replace(f"this {field}", f"this {field} ({text})", 1)
         elif field in self._categories:
             reason["value"] = text
-        return reason | {"field": field, "fieldValue": text}
+        reason.update(field=field, fieldValue=text)

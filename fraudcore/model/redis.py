@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from fraudcore.databases.redis import RedisClient
+from fraudcore.databases.redis import RedisClient, tagged
 from fraudcore.labels import Label
 from fraudcore.model import redis_first_format
 from fraudcore.model.account import Account
@@ -22,7 +22,7 @@ from fraudcore.model.shared import Shared
 from fraudcore.model.store import FeatureStore, linked, names_in
 
 _PREFIX = "fraudbeam:features:v2:"
-_HASHES = [f"{_PREFIX}{number}" for number in range(512)]
+_HASHES = [[tagged(f"{_PREFIX}{size}:", str(number)) for size in ("short", "long")] for number in range(512)]
 _RECEIPT_BYTES = 4
 _MOST_RECEIPT_BYTES = 2048 * _RECEIPT_BYTES
 _MOST_AT_ONCE = 2000  # Redis serves nobody else while a script runs
@@ -83,8 +83,8 @@ class RedisFeatures(FeatureStore):
     def recall(self, visits: Sequence[Visit], labels: Sequence[Label] = ()) -> Memory:
         copy = _Copy(self.kept_days)
         self._read(copy, names_in(visits, labels))
-        payments = {visit.payment.key: visit.payment.src for visit in visits} | {it.key: it.src for it in labels}
-        self._take_over(copy, payments, {visit.payment.dst for visit in visits})
+        payments = {payment.key: payment.src for payment, *_ in visits} | {it.key: it.src for it in labels}
+        self._take_over(copy, payments, {payment.dst for payment, *_ in visits})
         self._read(copy, linked(copy, visits, labels))
         return copy
 
@@ -110,7 +110,8 @@ class RedisFeatures(FeatureStore):
         self.save(copy)
         if not self._redis.clustered:
             redis_first_format.erase(self._redis, account, old_keys)
-        self._redis.command("HDEL", _hash_of(name), name)
+        for key in _hashes_of(name):
+            self._redis.command("HDEL", key, name)
 
     def warmed(self, keys: Sequence[str]) -> int | None:
         times = [self._redis.command("GET", f"{_PREFIX}warm:{key}") for key in ("", *keys)]
@@ -159,12 +160,12 @@ class RedisFeatures(FeatureStore):
     ) -> list[tuple[list[bytes], Any]]:
         groups = [
             [names[place] for place in places[start : start + _MOST_AT_ONCE]]
-            for places in self._redis.together(list(map(_hash_of, names)))
+            for places in self._redis.together([_hashes_of(name)[0] for name in names])
             for start in range(0, len(places), _MOST_AT_ONCE)
         ]
-        calls = [(list(map(_hash_of, group)), arguments(group)) for group in groups]
+        calls = [([key for name in group for key in _hashes_of(name)], arguments(group)) for group in groups]
         return list(zip(groups, self._redis.run_all(script, calls), strict=True))
 
 
-def _hash_of(name: bytes) -> str:
+def _hashes_of(name: bytes) -> list[str]:
     return _HASHES[int.from_bytes(name[-2:]) % len(_HASHES)]

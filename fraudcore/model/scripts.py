@@ -1,13 +1,15 @@
 """The Lua scripts behind the feature store in Redis. They hold no logic of the features.
 
 A key of its own costs Redis more than a small account holds, so accounts and shared things are the fields of a fixed
-number of hashes. A value starts with two little-endian shorts: its revision, and the day after which it may be swept.
+number of hashes. They come in pairs: Redis packs a hash tightly while it has no value above 64 bytes, so longer ones
+go to the second. A value starts with two little-endian shorts: its revision, and the day after which it may be swept.
+The field with no name holds the day of a hash's latest sweep, and the cursor that it has reached.
 """
 
 READ = """
-local found = {}
-for at, key in ipairs(KEYS) do
-  found[at] = redis.call('HGET', key, ARGV[at]) or ''
+local call, found = redis.call, {}
+for at, name in ipairs(ARGV) do
+  found[at] = call('HGET', KEYS[2 * at - 1], name) or call('HGET', KEYS[2 * at], name) or ''
 end
 return found
 """
@@ -15,26 +17,31 @@ return found
 WRITE = """
 local call, days = redis.call, tonumber(ARGV[1])
 local today = math.floor(call('TIME')[1] / 86400)
-local lost, grown = {}, {}
-for at, key in ipairs(KEYS) do
+local lost, written = {}, {}
+for at = 1, #KEYS / 2 do
   local name, revision, content = ARGV[3 * at - 1], tonumber(ARGV[3 * at]), ARGV[3 * at + 1]
-  local held = call('HGET', key, name)
+  local key, other = KEYS[2 * at - 1], KEYS[2 * at]
+  if #content > 60 then key, other = other, key end
+  local here = call('HGET', key, name)
+  local held = here or call('HGET', other, name)
   if (held and struct.unpack('<H', held) or 0) == revision then
     call('HSET', key, name, struct.pack('<HH', revision % 65535 + 1, today + days) .. content)
-    grown[key] = (grown[key] or 0) + (held and 0 or 1)
+    if held and not here then call('HDEL', other, name) end
+    written[key] = (written[key] or 0) + 1
   else
     lost[#lost + 1] = at - 1
   end
 end
--- Fields have no expiry of their own. Each new one has a few others looked at, so the stale never outgrow the live.
-for key, new in pairs(grown) do
-  if new > 0 then
-    local page = call('HSCAN', key, call('HGET', key, '') or 0, 'COUNT', 3 * new)
+-- Fields have no expiry of their own. Each write has a few others looked at, until the day's sweep is through.
+for key, count in pairs(written) do
+  local day, cursor = string.match(call('HGET', key, '') or '0 0', '(%d+) (%d+)')
+  if tonumber(day) < today or cursor ~= '0' then
+    local page = call('HSCAN', key, cursor, 'COUNT', 10 * count)
     for at = 1, #page[2], 2 do
       local name = page[2][at]
       if name ~= '' and struct.unpack('<H', page[2][at + 1], 3) < today then call('HDEL', key, name) end
     end
-    if page[1] == '0' then call('HDEL', key, '') else call('HSET', key, '', page[1]) end
+    call('HSET', key, '', today .. ' ' .. page[1])
   end
   call('EXPIRE', key, (days + 1) * 86400)
 end

@@ -53,7 +53,7 @@ class Shared:
             del days[min(days)]
             start = min(days) * DAY_MILLIS
             self._keep([verdict for verdict in self.verdicts if verdict[3] >= start])
-        if self.verdicts and (extra := surplus(self.verdicts, time)):
+        if len(self.verdicts) > VERDICTS_READ and (extra := surplus(self.verdicts, time)):
             self._keep(self.verdicts[extra:])
         if payer is not None:
             place = bisect_right(self.times, time)

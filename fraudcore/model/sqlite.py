@@ -56,7 +56,7 @@ class SqliteFeatures(FeatureStore):
         self._memory.kept_days = self.kept_days
         self._load(names_in(visits, labels))
         self._load(linked(self._memory, visits, labels))
-        self._times += [visit.payment.time for visit in visits]
+        self._times += [visit[0].time for visit in visits]
         self._until_sweep -= len(visits)
         return self._memory
 

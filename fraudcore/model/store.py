@@ -46,15 +46,15 @@ class FeatureStore(Protocol):
 
 def names_in(visits: Sequence[Visit], labels: Sequence[Label]) -> set[bytes]:
     """The accounts and shared things that are known before anything is read."""
-    names = {visit.account for visit in visits} | {visit.destination for visit in visits}
-    names.update([key for visit in visits for key in visit.keys if key], [account_name(label.src) for label in labels])
+    names = {name for _, account, _, destination, keys in visits for name in (account, destination, *keys) if name}
+    names.update(account_name(label.src) for label in labels)
     return names - {NO_DESTINATION}
 
 
 def linked(memory: Memory, visits: Sequence[Visit], labels: Sequence[Label]) -> set[bytes]:
     """The other things that labels will reach: those that a payment named when it was first counted."""
     payments: Iterable[tuple[bytes, bytes]] = [
-        *((visit.account, visit.name) for visit in visits if memory.accounts[visit.account].labels),
+        *((account, name) for _, account, name, _, _ in visits if name in memory.accounts[account].labels),
         *((account_name(label.src), payment_name(label.key)) for label in labels),
     ]
     counted = filter(None, (memory.accounts[account].find(name) for account, name in payments))

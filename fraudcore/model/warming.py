@@ -27,7 +27,7 @@ class Warming:
         self.done = ledger is None
         self._ledger = ledger
         self._extractor, self._store = extractor, extractor.store
-        self._inputs = inputs
+        self._keys, self._version = tuple(inputs.key_fields()), inputs.version
         self._aside = aside
         self._start = self._until = 0
         self._stop = threading.Event()
@@ -39,14 +39,14 @@ class Warming:
         """Starts it, at first or when the store has lost its data. Else tells the store that it is still kept up."""
         if self._ledger is None or (self._started and not self.done):
             return
-        if self._started and self._store.warmed(self._inputs.keys) is not None:
-            self._store.mark_warm(self._inputs.keys, self._until)
+        if self._started and self._store.warmed(self._keys) is not None:
+            self._store.mark_warm(self._keys, self._until)
             return
         if self._is_warm(self._ledger):
-            self._store.mark_warm(self._inputs.keys, self._until)
+            self._store.mark_warm(self._keys, self._until)
             self.done = self._started = True
             return
-        self._store.mark_cold(self._inputs.keys or ("",))
+        self._store.mark_cold(self._keys or ("",))
         self.done, self._started = False, True
         _log.warning("The model is warming up from the ledger; until it is done, it knows little of the past")
         if self._aside:
@@ -69,10 +69,10 @@ class Warming:
         # A few wrong dates can't move a median.
         self._start = median_high(times) - self._store.kept_days * DAY_MILLIS
         self._until = max([time for time in times if time <= now()], default=max(times))
-        warmed = self._store.warmed(self._inputs.keys)
+        warmed = self._store.warmed(self._keys)
         if warmed is None:
             # Before there was a `modelVersion` there was no mark, and such a model's state is all that it needs.
-            return self._inputs.version == 1 and "fraudProbability" in newest[0] and "modelVersion" not in newest[0]
+            return self._version == 1 and "fraudProbability" in newest[0] and "modelVersion" not in newest[0]
         # Payments without a probability were scored while no model kept the state up.
         missed = [time for time, it in zip(times, newest, strict=True) if "fraudProbability" not in it]
         return not any(warmed < time <= self._until for time in missed)
@@ -81,7 +81,7 @@ class Warming:
         assert self._ledger is not None
         while not (self.done or self._stop.is_set()):
             try:
-                if (warmed := self._store.warmed(self._inputs.keys)) is not None:
+                if (warmed := self._store.warmed(self._keys)) is not None:
                     self._until, self.done = max(self._until, warmed), True
                 elif self._store.claim_warming(self._worker):
                     self._load(self._ledger)
@@ -98,7 +98,7 @@ class Warming:
             self._extractor.observe(_payments(recorded))
             self._store.label([each.label for each in recorded if each.label])
             count += len(recorded)
-        self._store.mark_warm(self._inputs.keys, self._until)
+        self._store.mark_warm(self._keys, self._until)
         self._store.claim_warming(self._worker, release=True)
         self.done = True
         _log.warning("The model has warmed up from %s payments", f"{count:,}")

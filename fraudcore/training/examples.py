@@ -17,13 +17,14 @@ from fraudcore.training.survey import Survey
 
 FEWEST_LABELS = 20
 """Of each kind."""
+DESTINATION = "dstAccount"
 
 
 class Example(NamedTuple):
     time: int
     row: "array[float]"
-    own: tuple[str | None, ...] = ()
-    """The user's fields, as text: only all of them together show which are numbers."""
+    own: tuple[str | None, ...] = (None,)
+    """The user's fields and then the destination, as text: only all of them together show which are numbers."""
 
 
 class Examples:
@@ -38,7 +39,7 @@ class Examples:
         self.survey = survey or Survey(choices)
         self.payments = self._unlabelled = 0
         self.first_time, self.last_time = 2**63, 0
-        self._readers = [reader(name) for name in choices.features]
+        self._readers = [reader(name) for name in (*choices.features, DESTINATION)]
         self._extractor: Extractor
 
     def attach(self, database: Database) -> "Examples":

@@ -1,5 +1,6 @@
 """Fits the trees. This is the only module that needs LightGBM."""
 
+import re
 from math import log
 from types import ModuleType
 
@@ -11,10 +12,12 @@ from fraudcore.model.forest import MOST_LEAVES, Forest, Tree
 from fraudcore.records import Fields
 from fraudcore.times import format_time
 from fraudcore.training.examples import FEWEST_LABELS, Examples
+from fraudcore.training.selection import useless
 from fraudcore.training.table import Table
 from fraudcore.training.threshold import choose, held_back, outcome
 
 _TREES = 200
+_MORE_IS_WORSE = re.compile(r"(^account-|:)(frauds|fraud-share)$")
 _PARAMETERS = {
     "objective": "binary",
     "num_leaves": MOST_LEAVES,
@@ -61,8 +64,9 @@ def fit(examples: Examples, settings: Fields) -> Model:
 
     latest = held_back(table)
     held, (trial, _) = table.part(latest), _grow(table.part(~latest))
-    probabilities = Forest(trial, width).explain(held.rows)[0]
+    probabilities, contributions = Forest(trial, width).explain(held.rows)
     threshold = choose(held, probabilities, examples.choices.review_rate)
+    table.rows[:, useless(held, probabilities, contributions)] = 0
     # The latest payments say most about the next ones, so the model that is kept learns from them too.
     trees, gains = _grow(table)
 
@@ -90,7 +94,8 @@ def _grow(table: Table) -> tuple[list[Tree], list[float]]:
     first = table.rows.shape[1] - len(fields)
     categories = [place for place, field in enumerate(fields, first) if field.categories is not None]
     examples = lightgbm.Dataset(table.rows, table.fraud, categorical_feature=categories)
-    booster = lightgbm.train(_PARAMETERS, examples, _TREES)
+    rising = [int(bool(column.stateful and _MORE_IS_WORSE.search(column.name))) for column in table.inputs.columns()]
+    booster = lightgbm.train({**_PARAMETERS, "monotone_constraints": rising}, examples, _TREES)
     # Sampling changed the odds by a known factor. A tree of one leaf changes them back.
     odds = table.weights[table.fraud][0] / table.weights[~table.fraud][0]
     correction = {"value": log(odds), "count": len(table.rows)}

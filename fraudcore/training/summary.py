@@ -23,7 +23,7 @@ def summary(model: Model, survey: Survey) -> list[str]:
         lines.append(f"Features that mattered most: {', '.join(f'{name} {share:.0%}' for name, share in important)}.")
     if fields := model.inputs.fields:
         kinds = (f"{field.name} ({'number' if field.categories is None else 'category'})" for field in fields)
-        lines.append(f"Your fields: {', '.join(kinds)}.")
+        lines.append(f"Fields read: {', '.join(kinds)}.")
     if thin := [field.name for field in fields if field.categories == ()]:
         lines.append(f"No value of {', '.join(thin)} is common enough for a category; --key suits such a field.")
     if unused := survey.unused():

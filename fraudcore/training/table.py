@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fraudcore.model.inputs import Inputs
-from fraudcore.model.own_fields import MISSING, OwnField, number_of
-from fraudcore.training.examples import Examples
+from fraudcore.model.own_fields import ALIASES, MISSING, OwnField, number_of
+from fraudcore.training.examples import DESTINATION, Examples
 
 _NUMBERS = 0.9  # the rest are words such as "n/a", and count as missing
 _FEWEST_OF_A_CATEGORY = 20
 _MOST_CATEGORIES = 250
+_COMMON = 0.02
+"""A destination with this share of all payments is more a line of business than a payee, and is read as a category."""
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,11 @@ class Table:
     def of(cls, examples: Examples) -> Self:
         frauds, honest, choices = examples.frauds, examples.honest, examples.choices
         every = [*frauds.rows.values(), *honest.rows.values()]
-        texts = list(zip(*(example.own for example in every), strict=True))
+        *texts, destinations = zip(*(example.own for example in every), strict=True)
         fields = tuple(typed(name, column) for name, column in zip(choices.features, texts, strict=True))
+        common = [text for text, count in Counter(destinations).items() if text and count >= _COMMON * len(every)]
+        if common and DESTINATION not in {ALIASES.get(name, name) for name in choices.features}:
+            fields, texts = (*fields, OwnField(DESTINATION, tuple(sorted(common)))), [*texts, destinations]
         own = [list(map(field.encode, column)) for field, column in zip(fields, texts, strict=True)]
         rows = np.column_stack([np.array([example.row for example in every]), *own])
         fraud, times = np.arange(len(every)) < len(frauds.rows), np.array([example.time for example in every])

@@ -19,11 +19,12 @@ def held_back(table: Table) -> NDArray[np.bool_]:
     """The latest quarter. With few frauds there, it grows to hold 30, or half of them if that is fewer."""
     frauds, honest = table.times[table.fraud], table.times[~table.fraud]
     start = min(honest[int(len(honest) * (1 - _HELD_BACK))], frauds[-min(_ENOUGH_FRAUDS, len(frauds) // 2)])
-    if _usable(table, latest := table.times >= max(start, frauds[_FEWEST])):
+    latest: NDArray[np.bool_] = table.times >= max(start, frauds[_FEWEST])
+    if _usable(table, latest):
         return latest
     # The times tell too little apart, as when a file has none, so each kind gives its last rows.
     ranks = np.where(table.fraud, table.fraud.cumsum() / len(frauds), (~table.fraud).cumsum() / len(honest))
-    return ranks > 1 - _HELD_BACK
+    return np.asarray(ranks > 1 - _HELD_BACK, np.bool_)
 
 
 def choose(held: Table, probabilities: NDArray[np.float64], review_rate: float | None) -> float:
@@ -45,8 +46,13 @@ def choose(held: Table, probabilities: NDArray[np.float64], review_rate: float |
 
 def outcome(held: Table, probabilities: NDArray[np.float64], threshold: float) -> Fields:
     """For the model file and the summary. Where the rows are a sample, the counts are scaled up."""
-    flagged = probabilities > threshold
-    counted = {"payments": True, "frauds": held.fraud, "flagged": flagged, "caught": flagged & held.fraud}
+    flagged: NDArray[np.bool_] = probabilities > threshold
+    counted = {
+        "payments": np.ones_like(flagged),
+        "frauds": held.fraud,
+        "flagged": flagged,
+        "caught": flagged & held.fraud,
+    }
     counts = {name: round(float((held.weights * which).sum())) for name, which in counted.items()}
     return {"from": format_time(int(held.times[0])), **counts}
 

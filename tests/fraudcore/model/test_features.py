@@ -107,7 +107,6 @@ def test_velocity_repeats_and_age():
     )
     names = "count-10m", "count-1h", "same-amount-1d", "same-amount-14d", "account-days", "cents"
     assert [row[name] for name in names] == [1, 2, 3, 3, 15, 0.5]
-    assert row["destination-yesterday"] == 4
 
 
 @pytest.mark.parametrize(
@@ -144,11 +143,10 @@ def test_a_key_has_its_counts_its_other_accounts_and_its_known_frauds():
     assert row == {
         "count-1h": 1,
         "count-1d": 2,
-        "count-7d": 3,
         "accounts-14d": 3,
+        "account-share": 1,
         "frauds": 1,
         "fraud-share": 0.5,
-        "fraud-days": 8,
     }
     assert repeat == row
     assert set(missing.values()) == {MISSING}
@@ -161,4 +159,25 @@ def test_masked_values_that_look_alike_stay_apart():
 
 def test_payments_with_no_payee_share_no_destination():
     row = last_row([scored(1, 1, "bob", dst="", fraud=1), scored(2, 9, "carol", dst=""), scored(3, 10, dst="")])
-    assert (row["destination-frauds"], row["destination-yesterday"]) == (0, 0)
+    assert row["destination-frauds"] == 0
+
+
+def test_of_a_destination_with_many_payments_a_day_only_the_share_of_frauds_is_read():
+    payments = [scored(n, n / 50, f"payer-{n}", fraud=n % 10 == 5) for n in range(500)]
+    row = last_row([*payments, scored("now", 10)])
+    assert (row["destination-frauds"], row["destination-run"]) == (MISSING, MISSING)
+    assert row["destination-fraud-share"] == pytest.approx(0.1)
+
+
+def test_two_keys_make_a_third_and_an_account_knows_its_own_values():
+    inputs = Inputs(keys=("bin", "mail"))
+    payments = [scored(n, 1, bin=1, mail=mail) for n, mail in enumerate(["a", "b", None, "b", "a"])]
+    row = Extractor(SqliteFeatures(Database(), kept_days(WEEK)), WEEK, None, inputs).rows(payments)[-1]
+    found = dict(zip([column.name for column in inputs.columns()], row, strict=True))
+    assert [found[f"{key}:count-1d"] for key in ("bin", "mail", "bin and mail")] == [4, 1, 1]
+    assert [found[f"{key}:account-share"] for key in ("bin", "mail")] == [1, 0.25]
+
+
+def test_a_busy_destination_whose_every_payment_is_a_fraud_keeps_its_run():
+    payments = [scored(n, n / 50, f"payer-{n}", fraud=n >= 50) for n in range(500)]
+    assert last_row([*payments, scored("now", 10)])["destination-run"] == 101

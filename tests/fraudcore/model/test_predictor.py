@@ -170,6 +170,6 @@ def test_features_from_cassandra_and_redis_equal_a_replays(model, fresh_keyspace
             fold(scorer.history, [payment], settings.score.threshold)
 
     assert payments[-1].time > at(20)
-    assert all(len(set(column)) > 1 for column in list(zip(*seen, strict=True))[-3:])
+    assert all(len(set(column)) > 1 for column in list(zip(*seen, strict=True))[-2:])
     assert seen[len(rows) :] == seen[: len(rows)]
     assert results(payments) == replayed

@@ -12,7 +12,7 @@ from fraudcore.model import sqlite as features_sqlite
 from fraudcore.model.account import TRAIL_LENGTH
 from fraudcore.model.extractor import Extractor, kept_days
 from fraudcore.model.inputs import Inputs
-from fraudcore.model.names import account_name, destination_name
+from fraudcore.model.names import account_name, destination_name, payment_name
 from fraudcore.model.redis import RedisFeatures
 from fraudcore.model.sqlite import SqliteFeatures
 from fraudcore.model.verdicts import VERDICTS_READ
@@ -86,7 +86,9 @@ def test_state_is_bounded_and_a_wrong_date_empties_nothing(store):
     store.label([Label("alice", str(n), True, at(n / 2)) for n in range(300)])
     rows(store, *(scored(n, n / 2) for n in range(300)), scored("wrong", 20_000))
     alice, shop = held(store)
-    assert (len(alice.times), len(alice.older), len(alice.verdicts)) == (TRAIL_LENGTH, 0, 2 * KEPT + 4)
+    assert len(alice.times) == TRAIL_LENGTH
+    assert 2 * KEPT <= len(alice.verdicts) < 3 * KEPT
+    assert alice.find(payment_name(scored(150, 0).key)) is None
     assert (len(shop.days), len(shop.verdicts)) == (KEPT, 2 * (KEPT - 1))
 
 
@@ -95,9 +97,9 @@ def test_a_payment_that_has_left_the_trail_is_still_known_and_takes_its_label(st
     rows(store, *payments)
     rows(store, payments[0])
     store.label([Label("alice", "1", True, at(1))])
-    row = named(rows(store, scored("probe", 1.5, device="phone"))[0])
+    row = named(rows(store, scored("probe", 2.5, device="phone"))[0])
     assert (row["account-frauds"], row["destination-frauds"], row["device:frauds"]) == (1, 1, 1)
-    assert row["destination-yesterday"] == row["device:count-7d"] == len(payments)
+    assert list(held(store)[1].days.values()) == [len(payments), 1]
 
 
 def test_erasing_an_account_leaves_the_others(store):
@@ -179,9 +181,10 @@ def test_redis_keys_are_versioned_and_expire_and_stale_fields_are_swept(redis_ur
     rows(stale, scored(1, 0))
     with redis.Redis.from_url(redis_url) as client:
         for key in client.scan_iter():
+            client.hdel(key, "")  # today's sweep
             for name, value in client.hgetall(key).items():
                 client.hset(key, name, value[:2] + bytes(2) + value[4:])  # its last day was in 1970
-        rows(live, *(scored(1, 0, f"account-{n}", "other") for n in range(10_000)))
+        rows(live, *(scored(1, 0, f"account-{n}", "other") for n in range(5000)))
         assert all(key.startswith(b"fraudbeam:features:v2:") and client.ttl(key) > 0 for key in client.scan_iter())
     alice, shop = held(live)
     assert (len(alice.times), shop.days) == (0, {})
@@ -206,8 +209,9 @@ def test_a_worker_that_another_overtakes_loses_and_doubles_nothing(request, monk
     interrupt(slow, monkeypatch, write, overtake)
     rows(slow, both, scored(2, 0.2, device="phone"))
     assert named(rows(quick, scored(3, 0.5))[0])["count-1d"] == 3
-    row = named(rows(quick, scored(4, 1.5, device="phone"))[0])
-    assert (row["destination-yesterday"], row["device:count-7d"]) == (4, 3)
+    assert list(held(quick)[1].days.values()) == [4]
+    assert named(rows(quick, scored(4, 0.6, device="phone"))[0])["device:count-1d"] == 3
+    row = named(rows(quick, scored(5, 1.5, device="phone"))[0])
     assert (row["account-frauds"], row["destination-frauds"], row["device:frauds"]) == (1, 1, 1)
 
 

@@ -128,5 +128,9 @@ def test_on_redis_it_scores_meanwhile_and_says_that_it_is_warming_up(path, tmp_p
     for payment in early:
         *_, first, second, third, note = payment.fields["reasons"]
         assert note == {"code": "model-warming-up"}
-        assert {reason["feature"] for reason in (first, second, third)} <= STATELESS | {"channel", "risk.points"}
+        assert {reason["feature"] for reason in (first, second, third)} <= STATELESS | {
+            "channel",
+            "risk.points",
+            "dstAccount",
+        }
     assert answers(late) == answers(always_on(path)[40:])
