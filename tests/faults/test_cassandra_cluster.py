@@ -42,11 +42,13 @@ def nodes(tmp_path_factory):
     folder, ports = tmp_path_factory.mktemp("cluster"), [free_port() for _ in range(3)]
     seeds = {"seeds": ",".join(f"{HOST}:{port}" for port in ports)}
     provider = {"class_name": "org.apache.cassandra.locator.SimpleSeedProvider", "parameters": [seeds]}
+    # One version of the nodes' own protocol: a node pushes a new table only to those that it knows to speak its own.
+    shared = {"seed_provider": [provider], "storage_compatibility_mode": "NONE"}
     nodes = [
         CassandraServer(
             folder / str(port),
             light=True,
-            yaml={"storage_port": port, "seed_provider": [provider], "initial_token": str(third * 2**64 // 3)},
+            yaml={**shared, "storage_port": port, "initial_token": str(third * 2**64 // 3)},
         )
         for third, port in enumerate(ports, -1)
     ]
