@@ -18,6 +18,7 @@ from fraudcore.records import Fields, Value
 from fraudcore.settings import DAY_MILLIS
 from fraudcore.times import parse_time
 
+_PLAIN = re.compile(r"\d{4}-\d\d-\d\d[T 0:.]*")
 _MIDNIGHT = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]00:00(?::00(?:\.0+)?)? ?(?:Z|[+-][\d:]+)?)?")
 _DIGEST_BYTES = 8
 _TOTALS = ("total", "totals", "subtotal", "grandtotal", "sum", "summe", "gesamt", "gesamtergebnis", "totale")
@@ -32,7 +33,8 @@ class Gaps:
         self._looked = self._makes_ids = False
         self._count = 0
         self._midnights: int | None = 0
-        """How many times there have been, while all were at midnight."""
+        """How many times have looked like dates, while all were at midnight."""
+        self._last_time: object = None
         self._so_far = hashlib.blake2b(digest_size=_DIGEST_BYTES)
 
     def filled(self, runs: Iterator[Run]) -> Iterator[Run]:
@@ -88,14 +90,18 @@ class Gaps:
         return self._so_far.hexdigest()
 
     def _only_dates(self, values: list[Value]) -> bool:
-        """Spreadsheets and data frames write a date as its midnight. One such time proves nothing."""
+        """Spreadsheets and data frames write a date as its midnight. One such time proves nothing.
+
+        Nor does one instant that is repeated, if it is exact about its zone: that is a burst.
+        """
         count = self._midnights or 0
         for fields in map(decoded, values):
             if fields and (time := fields.get("time")) is not None:
                 if not _is_midnight(time):
                     self._midnights = None
                     return False
-                count += 1
+                count += time != self._last_time or _PLAIN.fullmatch(str(time)) is not None
+                self._last_time = time
         # A file with no times at all is not worth decoding twice to its end.
         self._midnights = count if count or not self._looked else None
         return count > 1

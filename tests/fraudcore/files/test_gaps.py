@@ -35,6 +35,9 @@ def test_a_file_that_has_ids_gets_none():
         (["46083", "46083.5"], ["day", None]),
         (["2026-03-02 00:00:00", "2026-03-02 00:00:01"], [None, None]),
         (["2026-03-02 00:00:00"], [None]),
+        (["2026-03-02 00:00:00"] * 2, ["day", "day"]),
+        (["2026-03-02T00:00:00Z"] * 2, [None, None]),
+        (["1772409600"] * 2, [None, None]),
     ],
 )
 def test_dates_are_told_from_times(times, precision):
