@@ -1,5 +1,6 @@
 """The contract of the recent store, for each implementation, and then what is particular to each."""
 
+import re
 import struct
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -16,6 +17,7 @@ from fraudcore.recent.card_amounts import amount_record
 from fraudcore.recent.redis import RedisRecent
 from fraudcore.recent.sqlite import SqliteRecent
 from fraudcore.recent.store import FINAL, PAYMENT, VALUES, Burst, Changes, Reach
+from tests.support.installs import CHECKOUT
 from tests.support.rules import STORES, open_stores, parsed, pay
 
 EVERYTHING = Reach(0, 0, 10**15)
@@ -236,6 +238,16 @@ class TestRedis:
             server.start()
             assert held(store, "b") == "ba"
             store.close()
+
+    def test_the_acl_in_the_manual_is_enough(self, tmp_path):
+        acl = re.search(r"the ACL `(.*?)`", (CHECKOUT / "docs/services.md").read_text())[1]
+        with RedisServer(tmp_path) as server, Redis.from_url(server.url) as admin:
+            admin.execute_command("ACL SETUSER", "scorer", "on", ">secret", *acl.split())
+            with closing(RedisRecent(f"redis://scorer:secret@{server.address}/1", 3, IDLE)) as store:
+                store.ping()
+                put(store, *(arrival(payment_key("alice", str(number)), number) for number in range(5)))
+                store.erase("alice")
+                assert held(store, "a") == "a"
 
     def test_passwords_and_refusals(self, tmp_path):
         with RedisServer(tmp_path / "redis") as server, Redis.from_url(server.url) as admin:
