@@ -127,8 +127,10 @@ class Subscription:
                 self._tidy()
             polled = consumer.poll(wait * 1000, most)
             if not polled and membership.joining:
-                # The client starts a join afresh if it ends between two polls, so stay until it is through.
-                polled = consumer.poll(_JOIN_MILLIS if membership.joining else 0, most)
+                # The client does not take up a join that ends between two polls, so stay until it is through.
+                # If new partitions or topics began it, the client would not even try again, and never read again.
+                consumer._coordinator.request_rejoin()
+                polled = consumer.poll(_JOIN_MILLIS, most)
         except errors.NoOffsetForPartitionError as error:
             consumer.seek_to_beginning(*error.args[0])
             return []
@@ -209,15 +211,13 @@ class Subscription:
             heartbeat_interval_ms=min(source.kafka.session_timeout // 4, 1000),
             **CONSUMER_CONFIG,
         )
-        # Without metadata in hand, the first assignment would be empty.
-        self._look_for_topics()
         if source.pattern:
             names = "|".join([*map(re.escape, source.topics), source.pattern])
             self._consumer.subscribe(pattern=f"(?:{names})$", listener=self._membership)
         else:
             self._consumer.subscribe(source.topics, listener=self._membership)
-            for topic in source.topics:
-                self._consumer.partitions_for_topic(topic)
+        # Without metadata that came after subscribing, the first assignment would be empty, or be made again at once.
+        self._look_for_topics()
 
     def _look_for_topics(self) -> None:
         """To the client, a topic that is missing or denied is only a quiet one."""

@@ -108,3 +108,26 @@ def test_a_missing_topic_is_named(source, caplog):
     with closing(Subscription(replace(source, topics=(*source.topics, "absent")))) as among_others:
         bundle(among_others)
     assert "has no topic absent" in caplog.text
+
+
+def test_a_join_for_new_partitions_that_ends_between_two_polls_is_taken_up(source, monkeypatch):
+    with closing(Subscription(source)) as member:
+        put(source, [b"before"])
+        eventually(lambda: bundle(member))
+        consumer, poll = member._consumer, member._consumer.poll
+
+        def cut_short(*arguments):
+            if member._membership.joining:
+                return poll(*arguments)
+            polled = poll(0)
+            if member._membership.joining:
+                eventually(lambda: consumer._coordinator._join_task.is_done)
+            return polled
+
+        monkeypatch.setattr(consumer, "poll", cut_short)
+        count = len(consumer.assignment()) + 1
+        with admin_client(source.kafka) as admin:
+            admin.create_partitions({source.topics[0]: count})
+        eventually(lambda: bundle(member) or len(consumer.assignment()) == count, "the new partition", seconds=30)
+        put(source, [b"after"])
+        assert eventually(lambda: bundle(member)) == [b"after"]
