@@ -67,10 +67,10 @@ def at_each_point(sessions, fault, recover):
         faulty.interrupt = interrupt
         with suppress(Unavailable):
             first.learn(payments[5:30])
+        faulty.interrupt = lambda: None
         if next(points) <= point:
             assert point >= 10, "the batch made fewer writes than a journal entry and four tables need"
             return
-        faulty.interrupt = lambda: None
         recover(first, history(sound), payments, random.Random(point))
         assert_same_tables(rows_of(history(sound), accounts), expected_tables(as_scored(payments)))
 
