@@ -12,12 +12,17 @@ from fraudcore.model.forest import MOST_LEAVES, Forest, Tree
 from fraudcore.records import Fields
 from fraudcore.times import format_time
 from fraudcore.training.examples import FEWEST_LABELS, Examples
-from fraudcore.training.selection import useless
 from fraudcore.training.table import Table
 from fraudcore.training.threshold import choose, held_back, outcome
 
 _TREES = 200
 _MORE_IS_WORSE = re.compile(r"(^account-|:)(frauds|fraud-share)$")
+_OTHERS_GAIN = 0.2
+"""What a split's gain counts for, unless it is on one of the user's fields or on known frauds.
+
+Frauds come in runs on one account. Amounts, hours and counts together tell those accounts apart, so trees would learn
+them by heart, and give too little weight to what will also hold for the next ones.
+"""
 _PARAMETERS = {
     "objective": "binary",
     "num_leaves": MOST_LEAVES,
@@ -64,9 +69,8 @@ def fit(examples: Examples, settings: Fields) -> Model:
 
     latest = held_back(table)
     held, (trial, _) = table.part(latest), _grow(table.part(~latest))
-    probabilities, contributions = Forest(trial, width).explain(held.rows)
+    probabilities, _ = Forest(trial, width).explain(held.rows)
     threshold = choose(held, probabilities, examples.choices.review_rate)
-    table.rows[:, useless(held, probabilities, contributions)] = 0
     # The latest payments say most about the next ones, so the model that is kept learns from them too.
     trees, gains = _grow(table)
 
@@ -95,7 +99,8 @@ def _grow(table: Table) -> tuple[list[Tree], list[float]]:
     categories = [place for place, field in enumerate(fields, first) if field.categories is not None]
     examples = lightgbm.Dataset(table.rows, table.fraud, categorical_feature=categories)
     rising = [int(bool(column.stateful and _MORE_IS_WORSE.search(column.name))) for column in table.inputs.columns()]
-    booster = lightgbm.train({**_PARAMETERS, "monotone_constraints": rising}, examples, _TREES)
+    gain = [1 if rises or place >= first else _OTHERS_GAIN for place, rises in enumerate(rising)]
+    booster = lightgbm.train({**_PARAMETERS, "monotone_constraints": rising, "feature_contri": gain}, examples, _TREES)
     # Sampling changed the odds by a known factor. A tree of one leaf changes them back.
     odds = table.weights[table.fraud][0] / table.weights[~table.fraud][0]
     correction = {"value": log(odds), "count": len(table.rows)}
