@@ -96,6 +96,11 @@ class Parsed(Generic[T]):
         return whole
 
 
+def encode_json(value: object) -> bytes:
+    """For text that is kept with many others. orjson's own result holds 4 KiB, however short it is."""
+    return b"%b" % orjson.dumps(value)
+
+
 def decode_json(data: bytes, limit: int = MAX_RECORD_BYTES) -> Fields:
     if len(data) > limit:
         raise BadRecord(f"the record is larger than {limit} bytes")

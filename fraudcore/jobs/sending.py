@@ -14,7 +14,7 @@ from fraudcore.intake.mapping import Mapper
 from fraudcore.limits import MAX_RECORD_BYTES
 from fraudcore.messages import Encode, Message, source_key
 from fraudcore.payments import PRECISION, Payment, parse_payment
-from fraudcore.records import Fields, Parsed, Records, decode_json
+from fraudcore.records import Fields, Parsed, Records, decode_json, encode_json
 from fraudcore.settings import Topics
 from fraudcore.times import parse_time, precision_of
 from fraudcore.wire import Kind, WireSettings, codec
@@ -99,7 +99,7 @@ def _key(value: bytes | Fields) -> bytes | None:
 
 def _as_json(fields: Fields) -> bytes:
     try:
-        data = orjson.dumps(fields)
+        data = encode_json(fields)
     except orjson.JSONEncodeError:
         raise BadRecord("the record is nested too deeply") from None
     if len(data) > MAX_RECORD_BYTES:

@@ -17,7 +17,7 @@ from fraudcore.ledger.listings import Lists, list_name
 from fraudcore.ledger.queries import TIME_BYTES, Page, PaymentQuery, position
 from fraudcore.ledger.requests import Notice, read_keys
 from fraudcore.payments import Payment, parse_scored, payment_key
-from fraudcore.records import Fields
+from fraudcore.records import Fields, encode_json
 
 _REJECTED, _FLAGGED, _DECLINED = 1, 2, 4
 _DECISIONS = {0: "approve", _FLAGGED: "review", _FLAGGED | _DECLINED: "decline"}
@@ -119,7 +119,7 @@ class Payments:
     def _write(self, payments: Sequence[Stamped]) -> None:
         writes, listed = Writes(self._cassandra), []
         for own, payment, stamp in payments:
-            key, body = digest(own), orjson.dumps(payment.fields)
+            key, body = digest(own), encode_json(payment.fields)
             kind = _REJECTED * (not payment.accepted) + _FLAGGED * payment.flagged + _DECLINED * declined(payment)
             writes.add(self._put, key, (key, payment.time, kind, *stamp, body.decode()), len(body) + 32)
             listed.append((key, payment.time, kind, payment.fields))

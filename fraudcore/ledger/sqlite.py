@@ -20,7 +20,7 @@ from fraudcore.ledger.sqlite_tables import STEPS
 from fraudcore.ledger.store import LedgerSettings, Subject
 from fraudcore.ledger.traffic import HOUR, MINUTE, SECOND, Tally, Traffic, chart, latency
 from fraudcore.payments import Payment, payment_key
-from fraudcore.records import Fields
+from fraudcore.records import Fields, encode_json
 from fraudcore.times import now
 
 _TALLY = """time - time % :grain, :sign * count(*), :sign * sum(flagged), :sign * count(latency),
@@ -184,7 +184,7 @@ class SqliteLedger:
 
 
 def _row(key: str, p: Payment, written: int) -> tuple[object, ...]:
-    first = key, p.time, p.src, p.card, +p.accepted, +p.flagged, latency(p.fields), orjson.dumps(p.fields)
+    first = key, p.time, p.src, p.card, +p.accepted, +p.flagged, latency(p.fields), encode_json(p.fields)
     return *first, id_of(p.fields), p.dst or None, +declined(p), written
 
 

@@ -3,13 +3,11 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-import orjson
-
 from fraudcore.errors import BadRecord
 from fraudcore.lists.entries import NEVER, Entry, list_name
 from fraudcore.messages import Message
 from fraudcore.payments import key_text
-from fraudcore.records import Fields, decode_json
+from fraudcore.records import Fields, decode_json, encode_json
 
 _VERSION = 1
 _VALUES_A_MESSAGE = 150  # at their longest, they still fit a record
@@ -27,7 +25,7 @@ def change_messages(topic: str, name: str, entries: Sequence[Entry]) -> Iterator
         part = entries[start : start + _VALUES_A_MESSAGE]
         shared = dict(zip(_SHARED, part[0][1:], strict=True))
         change = {"version": _VERSION, "list": name, "values": [entry.value for entry in part], **shared}
-        yield Message(topic, name.encode(), orjson.dumps(change))
+        yield Message(topic, name.encode(), encode_json(change))
 
 
 def parse_change(value: bytes | Fields, received: int) -> ListChange:

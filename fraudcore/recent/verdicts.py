@@ -11,7 +11,7 @@ import orjson
 
 from fraudcore.payments import Payment
 from fraudcore.recent import small_verdicts
-from fraudcore.records import Fields
+from fraudcore.records import Fields, encode_json
 
 _VERSION = 2
 _OPTIONAL = ("fraudProbability", "shadowAlerts", "rulesVersion", "modelVersion")
@@ -100,7 +100,7 @@ def without_account(stored: bytes, account: str) -> bytes:
         if isinstance(ids, list) and isinstance(accounts, list) and account in accounts:
             alert["payments"] = [id_ for id_, each in zip(ids, accounts, strict=False) if each != account]
             alert["accounts"] = [each for each in accounts if each != account]
-    return orjson.dumps(parts)
+    return encode_json(parts)
 
 
 def _decision(payment: Payment) -> str:

@@ -4,9 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Protocol
 
-import orjson
-
-from fraudcore.records import Fields, decode_json
+from fraudcore.records import Fields, decode_json, encode_json
 from fraudcore.settings import Topics
 from fraudcore.wire.settings import Kind, WireSettings, size_limit
 
@@ -31,7 +29,7 @@ class _JsonCodec:
         return decode_json(data, self.limit)
 
     def encode(self, fields: Fields) -> bytes:
-        return orjson.dumps(fields)
+        return encode_json(fields)
 
 
 def codec(settings: WireSettings, kind: Kind, topic: str, *, mapped: bool = False, amount: str = "amount") -> Codec:
