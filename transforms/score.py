@@ -1,5 +1,6 @@
 """Scoring batches of payments against the real stores, and writing the results."""
 
+import sys
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -19,14 +20,18 @@ from transforms.lifecycle import patiently
 
 
 class ScorePayments(beam.PTransform):
-    """Fills in each payment's `score`, `decision` and `fields`. A large batch may come out in parts."""
+    """Fills in each payment's `score`, `decision` and `fields`. A large batch may come out in parts.
 
-    def __init__(self, settings: EngineSettings, servers: Servers) -> None:
+    One with `backlog_size` payments or more is held until the next comes or the bundle ends, while the stores work.
+    """
+
+    def __init__(self, settings: EngineSettings, servers: Servers, *, backlog_size: int = sys.maxsize) -> None:
         super().__init__()
+        self._backlog_size = backlog_size
         self._scorer = Shared(ConnectedScorer, settings, servers)
 
     def expand(self, payments: beam.PCollection) -> beam.PCollection:
-        return as_batches(payments | beam.ParDo(_Score(self._scorer)))
+        return as_batches(payments | beam.ParDo(_Score(self._scorer, self._backlog_size)))
 
 
 class WriteScored(WriteMessages):
@@ -37,14 +42,33 @@ class WriteScored(WriteMessages):
 
 
 class _Score(UsingShared[ConnectedScorer]):
-    def process(self, payments: Any) -> Iterator[Any]:
-        parts = self.client.in_parts(payments)
-        while parts.rest:
-            with self.shared.turn():
-                part = patiently(partial(_take, parts))
-                self.client.rules.log_warnings()
-                metrics.gauge("rules_broken", self.client.rules.broken)
-            yield part  # the fused sink writes it while Redis adds the next
+    def __init__(self, shared: Shared[ConnectedScorer], backlog_size: int) -> None:
+        super().__init__(shared)
+        self._backlog_size = backlog_size
+
+    def start_bundle(self) -> None:
+        self._held: tuple[Parts, Any] | None = None
+
+    def process(self, payments: Any, place: Any = beam.DoFn.WindowedValueParam) -> Iterator[Any]:
+        ahead = len(payments) >= self._backlog_size
+        with self.shared.turn():
+            parts = patiently(partial(self.client.in_parts, payments, ahead=ahead))
+        yield from self.finish_bundle()
+        self._held = parts, place
+        yield from self._next_part(parts, place) if ahead else self.finish_bundle()
+
+    def finish_bundle(self) -> Iterator[Any]:
+        held, self._held = self._held, None
+        while held and held[0].rest:
+            yield from self._next_part(*held)  # the fused sink writes it while Redis adds the next
+
+    def _next_part(self, parts: Parts, place: Any) -> Iterator[Any]:
+        with self.shared.turn():
+            part = patiently(partial(_take, parts))
+            self.client.rules.log_warnings()
+            metrics.gauge("rules_broken", self.client.rules.broken)
+        if part:
+            yield place.with_value(part)
 
 
 def _take(parts: Parts) -> list[Payment]:

@@ -58,17 +58,15 @@ class StoredScorer:
             for payment in gone:
                 payment.repeat = True
 
-    def in_parts(self, payments: Sequence[Payment]) -> Parts:
-        return Parts(self._runs, payments)
-
-    def _runs(self, payments: Sequence[Payment]) -> Iterator[Sequence[Payment]]:
+    def in_parts(self, payments: Sequence[Payment], *, ahead: bool = False) -> Parts:
+        """As `Scorer.in_parts`, but this call too may raise `Unavailable`."""
         if self.erased.split(payments)[1]:
-            self.score(payments)
-            yield payments
-            return
-        parts = self._scorer.in_parts(payments)
-        while parts.rest:
-            yield parts.take()
+            return Parts(self._whole, payments)
+        return self._scorer.in_parts(payments, ahead=ahead)
+
+    def _whole(self, payments: Sequence[Payment]) -> Iterator[Sequence[Payment]]:
+        self.score(payments)
+        yield payments
 
     def _open_rules(self, database: Database | None, redis_url: str | None = None) -> RuleWatcher:
         return open_rules(

@@ -1,5 +1,11 @@
 """For a large batch, the recent store takes one part while history is read, or the part before is written.
 
+With a backlog, the servers also start on a batch ahead of its turn, while this process deals with its neighbours.
+
+    here:       | parse 2 | score and write 1 | parse 3 | score and write 2 |
+    history:              | read 2            |         | read 3            |
+    recent:                                   | begin 2 |
+
 Nothing here changes a result.
 """
 
@@ -30,8 +36,12 @@ def in_runs(
     score: Callable[[Sequence[Payment], H, F | None], None],
     *,
     remote: bool,
+    pause: bool = False,
 ) -> Iterator[Sequence[Payment]]:
-    """Calls `score` on one front of the batch after another, and gives each when the next has been asked for."""
+    """Calls `score` on one front of the batch after another, and gives each when the next has been asked for.
+
+    With `pause`, an empty run comes first, when the first front has been asked for.
+    """
     aside = remote and len(payments) >= _WORTH_A_THREAD
     with ThreadPoolExecutor(1, "recent") as thread:
 
@@ -41,6 +51,8 @@ def in_runs(
             return thread.submit(take_front, rest).result if aside else partial(take_front, rest)
 
         rest, coming = payments, begin(payments)
+        if pause:
+            yield ()
         history = lookup(payments)
         while rest:
             front = coming()
@@ -49,6 +61,14 @@ def in_runs(
             rest = rest[len(run) :]
             coming = begin(rest)
             yield run
+
+
+def begun(lookup: Callable[[Sequence[Payment]], H], payments: Sequence[Payment]) -> Callable[[Sequence[Payment]], H]:
+    """`lookup`, whose first call gives what it has been reading for `payments` since now."""
+    thread = ThreadPoolExecutor(1, "history")
+    reading = [thread.submit(lookup, payments)]
+    thread.shutdown(wait=False)
+    return lambda rest: reading.pop().result() if reading else lookup(rest)
 
 
 class Parts:
@@ -62,7 +82,7 @@ class Parts:
         self.rest = payments
 
     def take(self) -> list[Payment]:
-        """The front of `rest`, scored. There must be some."""
+        """The front of `rest`, scored, which may be none of it. `rest` must not be empty."""
         # A generator that has raised is spent, so it is put back only on success.
         runs, self._runs = self._runs or self._start(self.rest), None
         part = list(next(runs))

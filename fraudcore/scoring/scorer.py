@@ -1,16 +1,19 @@
 """The scoring step that the jobs, the replay and the service share."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Protocol
 
 from fraudcore.history.rows import History
 from fraudcore.history.totals import Totals
 from fraudcore.payments import Payment
 from fraudcore.scoring.decision import decide
-from fraudcore.scoring.overlap import Parts, in_runs
+from fraudcore.scoring.overlap import Parts, begun, in_runs
 from fraudcore.scoring.score import assess
 from fraudcore.settings import ScoreSettings
+
+Lookup = Callable[[Sequence[Payment]], History]
 
 
 class HistorySource(Protocol):
@@ -77,23 +80,27 @@ class Scorer:
         self._predictor = predictor
 
     def score(self, payments: Sequence[Payment]) -> None:
-        for _ in self._runs(payments):
+        for _ in self._runs(payments, self._history.lookup):
             pass
         _note_time(payments)
 
-    def in_parts(self, payments: Sequence[Payment]) -> Parts:
-        """For a caller that has work to do on the results, which then overlaps the recent store's."""
-        return Parts(self._timed_runs, payments)
+    def in_parts(self, payments: Sequence[Payment], *, ahead: bool = False) -> Parts:
+        """For a caller that has work to do on the results, which then overlaps the recent store's.
 
-    def _timed_runs(self, payments: Sequence[Payment]) -> Iterator[Sequence[Payment]]:
-        for run in self._runs(payments):
+        With `ahead`, history is read from now on, and the first part is empty: taking it starts the recent store.
+        """
+        lookup = begun(self._history.lookup, payments) if ahead else self._history.lookup
+        return Parts(partial(self._timed_runs, lookup=lookup, pause=ahead), payments)
+
+    def _timed_runs(self, payments: Sequence[Payment], lookup: Lookup, pause: bool) -> Iterator[Sequence[Payment]]:
+        for run in self._runs(payments, lookup, pause):
             _note_time(run)
             yield run
 
-    def _runs(self, payments: Sequence[Payment]) -> Iterator[Sequence[Payment]]:
+    def _runs(self, payments: Sequence[Payment], lookup: Lookup, pause: bool = False) -> Iterator[Sequence[Payment]]:
         watch = self._watcher.watch if self._watcher else None
         # A learner's stores are in this process, so there is nothing to wait for.
-        return in_runs(payments, self._history.lookup, watch, self._score_run, remote=not self._learner)
+        return in_runs(payments, lookup, watch, self._score_run, remote=not self._learner, pause=pause)
 
     def _score_run(self, payments: Sequence[Payment], history: History, watch: Watch | None) -> None:
         """Score, rules and lists, model, decide. The model moves ahead of the rules if one of them reads it."""

@@ -97,6 +97,24 @@ def test_a_part_is_saved_before_it_is_given_and_the_next_is_added_unasked(stores
     parts.take()
 
 
+@pytest.mark.parametrize("stores", STORES, indirect=True)
+@pytest.mark.parametrize("step", ["lookup", "add", "save"])
+def test_a_batch_that_is_begun_ahead_gets_the_same_answers_whatever_fails(stores, step):
+    history, watcher, read = Usual(), stores.worker().watcher, threading.Event()
+    fail_once(history if step == "lookup" else watcher._store, step, 0)
+    spy_on(history, "lookup", read.set)
+    parts = Scorer(history, ScoreSettings(), watcher=watcher).in_parts(parsed(RECORDS), ahead=True)
+    assert read.wait(30)
+    assert parts.take() == []
+    taken, faults = [], 0
+    while parts.rest:
+        try:
+            taken += [payment.fields for payment in parts.take()]
+        except Unavailable:
+            faults += 1
+    assert (answers(taken), faults) == (answers(in_small_batches(stores)), 1)
+
+
 def test_a_small_batch_starts_no_thread():
     threads = []
 
