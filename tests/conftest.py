@@ -59,8 +59,11 @@ def cassandra_server(tmp_path_factory) -> Iterator[CassandraServer]:
 
 
 @pytest.fixture(scope="session")
-def redis_server(tmp_path_factory) -> Iterator[RedisServer]:
-    yield from _serve(RedisServer, tmp_path_factory)
+def redis_server(tmp_path_factory) -> Iterator[RedisServer | RedisClusterServer]:
+    """`FAULTS_ON_REDIS_CLUSTER=1` is for the fault suite."""
+    yield from _serve(
+        RedisClusterServer if os.environ.get("FAULTS_ON_REDIS_CLUSTER") else RedisServer, tmp_path_factory
+    )
 
 
 @pytest.fixture(scope="session")
@@ -118,11 +121,16 @@ def _keyspace(server: CassandraServer) -> CassandraSettings:
 @pytest.fixture
 def redis_url(redis_server) -> str:
     """An empty Redis."""
+    return _emptied(redis_server)
+
+
+def _emptied(server) -> str:
     from redis import Redis
 
-    with Redis.from_url(redis_server.url) as client:
-        client.flushall()
-    return redis_server.url
+    for port in getattr(server, "node_ports", None) or [server.port]:
+        with Redis("127.0.0.1", port, protocol=2) as client:
+            client.flushall()
+    return server.url
 
 
 @pytest.fixture(scope="session")
@@ -133,9 +141,4 @@ def redis_cluster(tmp_path_factory) -> Iterator[RedisClusterServer]:
 @pytest.fixture
 def redis_cluster_url(redis_cluster) -> str:
     """An empty cluster of three."""
-    from redis import Redis
-
-    for port in redis_cluster.node_ports:
-        with Redis("127.0.0.1", port, protocol=2) as client:
-            client.flushall()
-    return redis_cluster.url
+    return _emptied(redis_cluster)
