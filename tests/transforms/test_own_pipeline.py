@@ -63,3 +63,22 @@ def test_learn_then_score(kafka, topics, fresh_keyspace):
     assert [figures["scored"], figures["flagged"], figures["refused"], figures["latency_millis"].count] == [3, 1, 1, 3]
     assert [payment["id"] for payment in written(kafka, topics.scored)] == [16, 17, 18]
     assert [(letter["topic"], letter["offset"]) for letter in written(kafka, topics.dead_letters)] == [("mine", 3)]
+
+
+def test_held_batches_come_out_whole_in_order_and_at_their_own_times(kafka, topics, fresh_keyspace):
+    servers, sizes = Servers(kafka, topics, fresh_keyspace), [3, 3, 1, 3]
+
+    def polls(_):
+        for time, size in enumerate(sizes):
+            lines = [orjson.dumps({"id": f"{time}.{n}", "srcAccount": "alice", "amount": 1}) for n in range(size)]
+            yield beam.window.TimestampedValue([Records("mine", 0, lines, list(range(size)), [1] * size)], time)
+
+    pipeline = beam.Pipeline(options=beam_options())
+    parsed = pipeline | beam.Impulse() | beam.FlatMap(polls) | ParsePayments(SETTINGS, servers)
+    results = parsed.ok | ScorePayments(SETTINGS, servers, backlog_size=3)
+    results | WriteScored(servers)
+    timed = results | beam.Map(lambda batch, time=beam.DoFn.TimestampParam: (int(time), len(batch)))
+    assert_that(timed, equal_to(list(enumerate(sizes))))
+    assert counters(pipeline)["scored"] == sum(sizes)
+    ids = [f"{time}.{n}" for time, size in enumerate(sizes) for n in range(size)]
+    assert [payment["id"] for payment in written(kafka, topics.scored)] == ids
