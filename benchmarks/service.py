@@ -39,7 +39,7 @@ from fraudcore.settings import CassandraSettings, HistorySettings, Topics
 _ACCOUNTS = 2000
 _LEARNED_EACH = 12
 _CONNECTIONS = 256
-_ROUNDS = 3
+_ROUNDS = 5
 _ROUND_SECONDS = 3
 _WARM_UP_SECONDS = 12
 _TARGET = 0.25
