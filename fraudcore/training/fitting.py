@@ -13,10 +13,12 @@ from fraudcore.records import Fields
 from fraudcore.times import format_time
 from fraudcore.training.examples import FEWEST_LABELS, Examples
 from fraudcore.training.table import Table
-from fraudcore.training.threshold import choose, held_back, outcome
+from fraudcore.training.threshold import carried_over, choose, held_back, outcome
 
 _TREES = 200
 _MORE_IS_WORSE = re.compile(r"(^account-|:)(frauds|fraud-share)$")
+_MORE_IS_BETTER = ("account-days", "account-honest")
+"""In a file's first weeks these grow with the calendar, so a rise in fraud there must not be put down to them."""
 _OTHERS_GAIN = 0.2
 """What a split's gain counts for, unless it is on one of the user's fields or on known frauds.
 
@@ -73,6 +75,7 @@ def fit(examples: Examples, settings: Fields) -> Model:
     threshold = choose(held, probabilities, examples.choices.review_rate)
     # The latest payments say most about the next ones, so the model that is kept learns from them too.
     trees, gains = _grow(table)
+    kept = carried_over(threshold, held, probabilities, Forest(trees, width).explain(held.rows)[0])
 
     names = [column.name for column in table.inputs.columns()]
     training = {
@@ -89,7 +92,7 @@ def fit(examples: Examples, settings: Fields) -> Model:
         "settings": settings,
         "lightgbm": {"version": require_lightgbm().__version__, "trees": _TREES, **_PARAMETERS},
     }
-    return Model(trees, examples.label_delay, examples.last_time, training, threshold, table.inputs)
+    return Model(trees, examples.label_delay, examples.last_time, training, kept, table.inputs)
 
 
 def _grow(table: Table) -> tuple[list[Tree], list[float]]:
@@ -98,13 +101,18 @@ def _grow(table: Table) -> tuple[list[Tree], list[float]]:
     first = table.rows.shape[1] - len(fields)
     categories = [place for place, field in enumerate(fields, first) if field.categories is not None]
     examples = lightgbm.Dataset(table.rows, table.fraud, categorical_feature=categories)
-    rising = [int(bool(column.stateful and _MORE_IS_WORSE.search(column.name))) for column in table.inputs.columns()]
-    gain = [1 if rises or place >= first else _OTHERS_GAIN for place, rises in enumerate(rising)]
-    booster = lightgbm.train({**_PARAMETERS, "monotone_constraints": rising, "feature_contri": gain}, examples, _TREES)
+    slopes = [_slope(column.name) if column.stateful else 0 for column in table.inputs.columns()]
+    gain = [1 if slope > 0 or place >= first else _OTHERS_GAIN for place, slope in enumerate(slopes)]
+    booster = lightgbm.train({**_PARAMETERS, "monotone_constraints": slopes, "feature_contri": gain}, examples, _TREES)
     # Sampling changed the odds by a known factor. A tree of one leaf changes them back.
     odds = table.weights[table.fraud][0] / table.weights[~table.fraud][0]
     correction = {"value": log(odds), "count": len(table.rows)}
     return [correction, *trees_of(booster.dump_model())], booster.feature_importance("gain").tolist()
+
+
+def _slope(name: str) -> int:
+    """The only way that more of a feature may move the probability, or 0 for either."""
+    return 1 if _MORE_IS_WORSE.search(name) else -1 if name in _MORE_IS_BETTER else 0
 
 
 def trees_of(dump: Fields) -> list[Tree]:

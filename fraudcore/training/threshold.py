@@ -44,6 +44,16 @@ def choose(held: Table, probabilities: NDArray[np.float64], review_rate: float |
     return float(thresholds[1 + good[len(good) // 2]])
 
 
+def carried_over(threshold: float, held: Table, tried: NDArray[np.float64], final: NDArray[np.float64]) -> float:
+    """The threshold for the final trees, whose probabilities are all higher if fraud has become more common.
+
+    It rises until they flag no more of the honest payments than the tried ones did, give or take chance.
+    """
+    alarms, honest = np.count_nonzero(tried[~held.fraud] > threshold), np.sort(final[~held.fraud])[::-1]
+    allowed = int(alarms + 2 * (alarms + 1) ** 0.5)
+    return max(threshold, float(honest[allowed])) if allowed < len(honest) else threshold
+
+
 def outcome(held: Table, probabilities: NDArray[np.float64], threshold: float) -> Fields:
     """For the model file and the summary. Where the rows are a sample, the counts are scaled up."""
     flagged: NDArray[np.bool_] = probabilities > threshold

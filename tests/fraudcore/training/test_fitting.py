@@ -1,5 +1,6 @@
 import numpy as np
 
+from fraudcore.model.forest import Forest
 from fraudcore.model.inputs import Inputs
 from fraudcore.model.own_fields import OwnField
 from fraudcore.training.fitting import _grow
@@ -14,3 +15,15 @@ def test_the_users_field_is_preferred_to_a_derived_feature_that_says_the_same():
     fraud = rng.random(count) < 1 / (1 + np.exp(3 - 2 * signal))
     gains = dict(zip(names, _grow(Table(inputs, np.arange(count), rows, fraud, np.ones(count)))[1], strict=True))
     assert gains["own"] > 3 * gains["spend-1d"] > 0
+
+
+def test_a_rise_in_fraud_is_not_put_down_to_features_that_grow_with_the_calendar():
+    rng, inputs, count = np.random.default_rng(0), Inputs(), 4000
+    names = [column.name for column in inputs.columns()]
+    rows, days = np.zeros((count, len(names))), np.linspace(0, 28, count)
+    rows[:, names.index("account-days")] = rows[:, names.index("account-honest")] = days
+    rows[:, names.index("amount")] = rng.integers(2, size=count)
+    fraud = rng.random(count) < np.where(days > 21, 0.2, 0.01)
+    trees, _ = _grow(Table(inputs, np.arange(count), rows, fraud, np.ones(count)))
+    probabilities, _ = Forest(trees, len(names)).explain(rows)
+    assert probabilities[days > 21].mean() < 1.1 * probabilities[days < 21].mean()

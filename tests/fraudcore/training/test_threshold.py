@@ -3,7 +3,7 @@ import pytest
 
 from fraudcore.model.inputs import Inputs
 from fraudcore.training.table import Table
-from fraudcore.training.threshold import choose, held_back
+from fraudcore.training.threshold import carried_over, choose, held_back
 
 
 def table(fraud, times=None, honest_weight=1.0):
@@ -53,3 +53,12 @@ def test_a_model_that_knows_nothing_raises_no_more_false_alarms_than_there_are_f
     rng = np.random.default_rng(0)
     fraud, probabilities = rng.random(2000) < 0.02, rng.integers(values, size=2000) / 2000 + 0.01
     assert (probabilities[~fraud] > choose(table(fraud), probabilities, None)).sum() <= fraud.sum()
+
+
+@pytest.mark.parametrize(("factor", "flagged"), [(0.5, 0), (1, 99), (5, 119)])
+def test_final_trees_flag_hardly_more_honest_payments_than_the_tried_ones(factor, flagged):
+    held, tried = table([0] * 2000 + [1] * 20), np.concatenate([np.linspace(0, 0.1, 2000), np.full(20, 0.15)])
+    threshold = tried[1900]
+    kept = carried_over(threshold, held, tried, factor * tried)
+    assert (factor * tried[:2000] > kept).sum() == flagged
+    assert (kept == threshold) == (factor <= 1)
