@@ -48,7 +48,7 @@ def summary(report: Fields) -> list[str]:
     lines = [f"{report['payments']:,} payments from {report['from']} to {report['to']}."]
     if report["labelled"]:
         money = f"{report['fraudMoney']:,.0f} {report['currency'] or ''}".rstrip()
-        lines[0] += f" {report['frauds']:,} were frauds, worth {money}."
+        lines[0] += f" {report['frauds']:,} {'was a fraud' if report['frauds'] == 1 else 'were frauds'}, worth {money}."
     else:
         lines.append("None has a label, so these are the alert volumes only.")
     if report["repeats"]:
@@ -58,7 +58,8 @@ def summary(report: Fields) -> list[str]:
     if unseen := too_little_history(report["thinHistory"], report["payments"]):
         lines.append(unseen)
     if report["labelDelayMillis"] is not None and report["labelled"]:
-        lines.append(f"Labels were revealed {report['labelDelayMillis'] / DAY_MILLIS:g} days late.")
+        days = report["labelDelayMillis"] / DAY_MILLIS
+        lines.append(f"Labels were revealed {days:g} day{'' if days == 1 else 's'} late.")
     if report["protocol"]:
         lines.append(f"The handbook's protocol left out {report['dropped']:,} more, of accounts known to be defrauded.")
     for number, variant in enumerate(report["variants"]):

@@ -117,7 +117,7 @@ def too_little_history(thin: int, payments: int) -> str | None:
         return None
     return (
         f"{thin:,} ({thin / payments:.1%}) had too little history for the score to judge them."
-        " Rules and a model need none: see `fraudbeam rules example cards` and `fraudbeam train`."
+        " Rules and a model need none: see `fraudbeam rules example` and `fraudbeam train`."
     )
 
 

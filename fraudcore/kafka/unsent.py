@@ -84,7 +84,7 @@ class Unsent:
             if self._is_late():
                 raise Unavailable(
                     f"Kafka at {self._settings.servers} has no topic {topic} for us;"
-                    " `fraudbeam schema apply` creates it"
+                    " check its name, or create the configured topics with `fraudbeam schema apply`"
                 )
             brokers.pause(pause)
             brokers.refresh(self._is_late)
