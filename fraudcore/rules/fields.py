@@ -1,6 +1,6 @@
 """A payment's fields as the text that rules group by and compare."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from operator import attrgetter
 
 from fraudcore.payments import Payment
@@ -45,6 +45,12 @@ def finder(path: str) -> Callable[[Payment], object]:
         return found
 
     return find
+
+
+def absent(paths: Iterable[str], payments: Sequence[Payment]) -> set[str]:
+    """Those that none of the payments can have, at the cost of looking for one."""
+    present = set(_ATTRIBUTES).union(*[payment.fields for payment in payments])
+    return {path for path in paths if present.isdisjoint((whole := _of_input(path), whole.partition(".")[0]))}
 
 
 def _of_input(path: str) -> str:

@@ -8,7 +8,7 @@ from fraudcore.lists import Lists
 from fraudcore.payments import NO_TIME, Payment
 from fraudcore.records import Fields
 from fraudcore.rules.conditions.names import FACTS, PROBABILITY, STEPS
-from fraudcore.rules.fields import ALIASES, finder, reader
+from fraudcore.rules.fields import ALIASES, absent, finder, reader
 from fraudcore.rules.rule import DEFAULT_RULES, PlainRule, Rule
 
 _log = logging.getLogger(__name__)
@@ -38,8 +38,11 @@ class Notices:
         self._count += len(payments)
         # These are replaced and never changed, since another thread may be reading them.
         if self._unseen:
+            missing = absent(self._unseen, payments)
             self._unseen = {
-                name: find for name, find in self._unseen.items() if all(find(each) in (None, "") for each in payments)
+                name: find
+                for name, find in self._unseen.items()
+                if name in missing or all(find(each) in (None, "") for each in payments)
             }
             if len(self._names) < _MOST_NAMES:
                 self._names = self._names.union(*(_paths(payment.fields) for payment in payments[:8]))

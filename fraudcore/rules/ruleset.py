@@ -6,7 +6,8 @@ from itertools import compress
 
 from fraudcore.payments import Payment
 from fraudcore.rules.conditions.build import Test, build, early_checks
-from fraudcore.rules.conditions.names import PROBABILITY, Context, value_reader
+from fraudcore.rules.conditions.names import FACTS, PROBABILITY, Context, value_reader
+from fraudcore.rules.fields import absent
 from fraudcore.rules.groups import group_rules
 from fraudcore.rules.rule import PlainRule, Rule
 
@@ -40,7 +41,11 @@ class RuleSet:
         """
         columns: dict[str, list[object]] = {}
         found: dict[int, list[Candidate]] = {}
+        # No check passes on a missing value. A card is read from its hash too.
+        missing = absent(self._readers.keys() - FACTS - {"card"}, payments) if self._sifted else ()
         for candidate, ((name, passes), *others) in self._sifted:
+            if name in missing or any(check.name in missing for check in others):
+                continue
             if name not in columns:
                 columns[name] = list(map(self._readers[name], payments))
             turns = list(compress(range(len(payments)), map(passes, columns[name])))

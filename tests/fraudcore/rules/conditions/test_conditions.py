@@ -180,6 +180,24 @@ def test_no_value_makes_a_condition_raise_and_sifting_loses_no_hit(text, rows):
     assert rules.always or hits <= rules.sift(payments).keys()
 
 
+@pytest.mark.parametrize(
+    ("text", "fields"),
+    [
+        ("a == 1", {"a": 1}),
+        ("a.b == 1", {"a": {"b": 1}}),
+        ("a.b == 1", {"a.b": 1}),
+        ("decision == 1", {"replaced": {"decision": 1}}),
+        ("amountBase > 0 and a != 2", {"a": 1}),
+    ],
+)
+def test_sifting_finds_a_field_that_only_one_payment_of_a_batch_has(text, fields):
+    payments = parsed([pay(1, 0), pay(2, 0)])
+    rules = RuleSet([PlainRule("r", when=parse_condition(text))], 0, Context())
+    assert not rules.sift(payments)
+    payments[1].fields.update(fields)
+    assert list(rules.sift(payments)) == [1]
+
+
 @quick
 @given(st.integers(-9, 9), st.integers(-9, 9), st.sampled_from([int, float, str]))
 def test_numbers_give_what_python_does_however_they_are_spelled(a, b, spelled):
