@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from kafka import errors
+from kafka import KafkaConsumer, errors
 
 from fraudcore.entry import quieten_clients
 from fraudcore.errors import FraudbeamError, Unavailable
@@ -54,13 +54,16 @@ def connect(client: Callable[..., Any], settings: KafkaSettings, **config: Any) 
         )
     with translated(settings):
         try:
-            return client(**config)
+            made = client(**config)
         except errors.KafkaTimeoutError:
             # The client keeps trying after a refused login or certificate, and reports only that time ran out.
             raise Unavailable(
                 f"Kafka at {settings.servers} did not let us in;"
                 f" check --kafka-tls, --kafka-ca-file, --kafka-cert-file, {login_advice(settings)}"
             ) from None
+    if isinstance(made, KafkaConsumer):
+        _forget_timeouts(made._net)
+    return made
 
 
 @contextmanager
@@ -75,6 +78,23 @@ def translated(settings: KafkaSettings) -> Iterator[None]:
         ) from None
     except errors.KafkaError as error:
         raise FraudbeamError(f"Kafka at {settings.servers} refused a request: {error}") from None
+
+
+def _forget_timeouts(selector: Any) -> None:
+    """A poll that times out leaves a cycle: an exception, and frames that hold it and their callers' batch.
+
+    Python collects by the count of objects, not their size, so hundreds of megabytes would pile up.
+    """
+    run = selector.run
+
+    def without_cycle(*args: Any) -> Any:
+        try:
+            return run(*args)
+        except errors.KafkaTimeoutError as error:
+            error.__traceback__ = None
+            raise type(error)(*error.args) from None
+
+    selector.run = without_cycle
 
 
 def _listens(address: tuple[str, int]) -> bool:

@@ -1,7 +1,9 @@
 """A member of a group, against a real Kafka."""
 
+import gc
 import time
 import uuid
+import weakref
 from contextlib import closing
 from dataclasses import replace
 
@@ -54,6 +56,23 @@ def test_only_the_records_of_a_missed_finalization_come_again(source, missed):
         bundle(subscription)
     assert sorted(seen) == sorted(sent + sent[missed * 10 :][:10])
     assert lag(source) == 0
+
+
+def test_a_poll_that_times_out_does_not_keep_its_callers_batch(source):
+    def poll_while_holding_a_batch():
+        batch = set()
+        assert not subscription.poll(Receipt(), 0.02)
+        return weakref.ref(batch)
+
+    put(source, [b"x"])
+    with closing(Subscription(source)) as subscription:
+        eventually(lambda: bundle(subscription), pause=0)
+        gc.disable()
+        try:
+            batches = [poll_while_holding_a_batch() for _ in range(10)]
+            assert [batch() for batch in batches] == [None] * 10
+        finally:
+            gc.enable()
 
 
 def test_a_stalled_member_gives_up_its_partitions_and_later_reads_on(source):
