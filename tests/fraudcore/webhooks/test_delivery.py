@@ -85,8 +85,9 @@ def test_alone_on_sqlite(tmp_path, rules):
 
 
 @pytest.mark.servers
-def test_on_the_real_servers(kafka, topics, cassandra, redis_url, tmp_path, rules):
-    servers, port = Servers(kafka, topics, cassandra, RedisSettings(redis_url)), free_port()
+def test_on_the_real_servers(kafka, topics, fresh_keyspace, redis_url, tmp_path, rules):
+    # In the shared keyspace, `record` would also tell of the cases that other tests left unfinished.
+    servers, port = Servers(kafka, topics, fresh_keyspace, RedisSettings(redis_url)), free_port()
 
     def backlog():
         lines = httpx.get(f"http://127.0.0.1:{port}/metrics", trust_env=False).text.splitlines()
