@@ -135,7 +135,7 @@ class SqliteRecent:
 
     def save(self, changes: Changes) -> None:
         now, keys, kept, weight = self._clock(), self._keys, self.kept, 0
-        for name in changes.positions.keys() - keys.keys():
+        for name in set(changes.positions).difference(keys):  # `keys() - keys()` would walk the whole cache
             self._open(name, now)
         self._changed.update(changes.positions)
         for name, payment, _, position, verdict in changes.verdicts:
