@@ -1,7 +1,9 @@
 """From a batch of scored payments to their rows of features, through a store."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import starmap
 from operator import attrgetter
+from struct import Struct
 
 from fraudcore.labels import verdict
 from fraudcore.model.features import DESTINATION_DAYS, Row, features
@@ -35,21 +37,27 @@ class Extractor:
         self._label_delay = label_delay
         self._reveal_after = reveal_after
         self._version = inputs.version
+        self._row = Struct(f"{len(inputs.columns()) - len(inputs.fields)}d")
         self._keys = [(key, joined(list(map(key_reader, names)))) for key, names in inputs.key_fields().items()]
 
     def rows(self, payments: Sequence[Payment]) -> list[Row]:
         """Each payment sees those before it, in this batch or an earlier one alike. Own fields are not in a row."""
+        return list(self._each_row(payments))
+
+    def packed_rows(self, payments: Sequence[Payment]) -> bytes:
+        """`rows` as doubles. Each is packed as it is made: a batch of loose numbers outgrows the processor's cache."""
+        return b"".join(starmap(self._row.pack, self._each_row(payments)))
+
+    def _each_row(self, payments: Sequence[Payment]) -> Iterator[Row]:
         visits = self.visits(payments)
         memory, label_delay, version = self.store.recall(visits), self._label_delay, self._version
-        rows = []
         for visit in visits:
             counted = memory.accounts[visit[1]].find(visit[2])
-            rows.append(features(visit, memory, label_delay, counted is not None, version))
+            yield features(visit, memory, label_delay, counted is not None, version)
             if not counted:
                 self._reveal(visit, memory)
             memory.add(visit, counted)
         self._save(visits, memory)
-        return rows
 
     def observe(self, payments: Sequence[Payment]) -> None:
         """Leave the state that `rows` would."""

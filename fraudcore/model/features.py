@@ -99,8 +99,8 @@ def features(visit: Visit, memory: Memory, label_delay: int, repeated: bool, ver
     destination, frauds = memory.shared.get(paid_to), _CLEAN_DESTINATION
     if destination and destination.verdicts:
         frauds = _of_frauds(destination, time, label_delay)
-        busy = version > 1 and destination.days.get(time // DAY_MILLIS - 1, 0) >= _BUSY
-        if busy and frauds[5] < label_delay / DAY_MILLIS + 2:
+        lately_honest = version > 1 and frauds[5] < label_delay / DAY_MILLIS + 2
+        if lately_honest and destination.payments_on(time // DAY_MILLIS - 1) >= _BUSY:
             frauds = (MISSING, frauds[1], MISSING, MISSING, MISSING, MISSING)
     row = (amount, payment.score, time % DAY_MILLIS / _HOUR, usual, amount / usual, *spending, *frauds)
     if version == 1:

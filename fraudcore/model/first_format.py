@@ -20,6 +20,8 @@ def old_account(trail: bytes) -> Account:
 def old_destination(days: Iterable[tuple[int, int]], verdicts: Iterable[Verdict]) -> Shared:
     """Its verdicts name their payments by `payment_key`."""
     shared = Shared()
-    shared.days = dict(days)
+    for day, count in sorted(days):
+        shared.days.append(day)
+        shared.counts.append(count)
     shared.verdicts = sorted((known, verdict_name(key), *rest) for known, key, *rest in verdicts)  # type: ignore[misc]
     return shared

@@ -5,7 +5,6 @@ import os
 import threading
 import time
 from collections.abc import Callable, Sequence
-from itertools import chain
 
 import numpy as np
 
@@ -48,8 +47,8 @@ class ModelPredictor:
     def predict(self, payments: Sequence[Payment]) -> None:
         if not payments:
             return
-        warm, built = self.warming.done, self._extractor.rows(payments)
-        rows = np.fromiter(chain.from_iterable(built), np.float64, len(built) * len(built[0])).reshape(len(built), -1)
+        warm = self.warming.done
+        rows = np.frombuffer(self._extractor.packed_rows(payments)).reshape(len(payments), -1)
         if self._fields:
             rows = np.column_stack([rows, *([encode(read(p)) for p in payments] for encode, read in self._fields)])
         probabilities, contributions = self._forest.explain(rows)

@@ -1,8 +1,7 @@
 """What the features remember of a thing that payments share: a destination, or one value of a key."""
 
 from array import array
-from bisect import bisect_right
-from collections import Counter
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from typing import NamedTuple, Self
 
@@ -33,10 +32,10 @@ class Frauds(NamedTuple):
 class Shared:
     """Payments on each of its latest days with any, and its verdicts. A key's value also has a trail of payers."""
 
-    __slots__ = ("_frauds", "_read", "days", "payers", "times", "verdicts")
+    __slots__ = ("_frauds", "_read", "counts", "days", "payers", "times", "verdicts")
 
     def __init__(self) -> None:
-        self.days: dict[int, int] = {}
+        self.days, self.counts = array("q"), array("q")
         self.verdicts: list[Verdict] = []
         self.times, self.payers = array("q"), array("I")
         # Most payments to a busy thing would work out the same again.
@@ -45,14 +44,21 @@ class Shared:
 
     def count(self, time: int, payer: int | None, kept_days: int) -> None:
         days, day = self.days, time // DAY_MILLIS
-        days[day] = days.get(day, 0) + 1
+        if not days or days[-1] < day:
+            days.append(day)
+            self.counts.append(1)
+        elif days[place := bisect_left(days, day)] == day:
+            self.counts[place] += 1
+        else:
+            days.insert(place, day)
+            self.counts.insert(place, 1)
         if self._frauds and day < self._frauds[0][3]:
             self._frauds = None
         if len(days) > kept_days:
             # Going by the count of days, not by a clock, lets no wrongly dated payment empty it.
-            del days[min(days)]
-            start = min(days) * DAY_MILLIS
-            self._keep([verdict for verdict in self.verdicts if verdict[3] >= start])
+            del days[0], self.counts[0]
+            if self.verdicts:
+                self._forget(days[0] * DAY_MILLIS)
         if len(self.verdicts) > VERDICTS_READ and (extra := surplus(self.verdicts, time)):
             self._keep(self.verdicts[extra:])
         if payer is not None:
@@ -61,6 +67,10 @@ class Shared:
             self.payers.insert(place, payer)
             if len(self.times) > TRAIL_LENGTH:
                 del self.times[0], self.payers[0]
+
+    def payments_on(self, day: int) -> int:
+        place = bisect_left(self.days, day)
+        return self.counts[place] if place < len(self.days) and self.days[place] == day else 0
 
     def relabel(self, name: str, time: int, unusual: bool, labels: Iterable[tuple[int, bool]]) -> None:
         self._keep(relabelled(self.verdicts, name, time, unusual, labels))
@@ -96,11 +106,10 @@ class Shared:
 
     @property
     def latest(self) -> int:
-        return (max(self.days, default=0) + 1) * DAY_MILLIS
+        return ((self.days[-1] if self.days else 0) + 1) * DAY_MILLIS
 
     def pack(self) -> bytes:
-        days = sorted(self.days)
-        counts = packing.pack_rising(days), packing.pack_counts([self.days[day] for day in days])
+        counts = packing.pack_rising(self.days), packing.pack_counts(self.counts)
         trail = packing.pack_rising(self.times), self.payers.tobytes()
         return packing.join([*counts, pack_verdicts(self.verdicts), *trail])
 
@@ -108,7 +117,7 @@ class Shared:
     def unpack(cls, packed: bytes) -> Self:
         days, counts, verdicts, times, payers = packing.split(packed, 5)
         shared = cls()
-        shared.days = dict(zip(packing.unpack_rising(days), packing.unpack_counts(counts), strict=True))
+        shared.days, shared.counts = packing.unpack_rising(days), array("q", packing.unpack_counts(counts))
         shared.verdicts = unpack_verdicts(verdicts)
         shared.times, shared.payers = packing.unpack_rising(times), array("I", payers)
         return shared
@@ -116,17 +125,25 @@ class Shared:
     def _keep(self, verdicts: list[Verdict]) -> None:
         self.verdicts, self._read, self._frauds = verdicts, None, None
 
+    def _forget(self, before: int) -> None:
+        kept = [verdict for verdict in self.verdicts if verdict[3] >= before]
+        self._frauds = None
+        if len(kept) < len(self.verdicts):
+            self._keep(kept)
+
     def _weigh(self, frauds: list[tuple[int, bool]], first_day: int, settled_day: int) -> Frauds:
         ordinary = [paid for paid, unusual in frauds if not unusual]
-        honest, last_honest_day = 0, first_day - 1
-        if ordinary:
-            by_day = Counter([paid // DAY_MILLIS for paid, _ in frauds])
-            for day, count in self.days.items():
-                if first_day <= day < settled_day and (others := count - by_day.get(day, 0)) > 0:
-                    honest += others
-                    if day > last_honest_day:
-                        last_honest_day = day
-        return Frauds(ordinary, honest, last_honest_day)
+        if not ordinary:
+            return Frauds(ordinary, 0, first_day - 1)
+        window = slice(bisect_left(self.days, first_day), bisect_left(self.days, settled_day))
+        days, honest = self.days[window].tolist(), self.counts[window].tolist()
+        for paid, _ in frauds:
+            place = bisect_left(days, day := paid // DAY_MILLIS)
+            if place < len(days) and days[place] == day and honest[place]:
+                honest[place] -= 1
+        while honest and not honest[-1]:
+            honest.pop()
+        return Frauds(ordinary, sum(honest), days[len(honest) - 1] if honest else first_day - 1)
 
 
 def payer_number(account: bytes) -> int:

@@ -55,7 +55,8 @@ class SqliteFeatures(FeatureStore):
         self._make_room()
         self._memory.kept_days = self.kept_days
         self._load(names_in(visits, labels))
-        self._load(linked(self._memory, visits, labels))
+        if self._stored:
+            self._load(linked(self._memory, visits, labels))
         self._times += [visit[0].time for visit in visits]
         self._until_sweep -= len(visits)
         return self._memory
@@ -117,10 +118,13 @@ class SqliteFeatures(FeatureStore):
         self._sql.executemany("INSERT OR REPLACE INTO FeatureState VALUES (?, ?, ?)", rows)
         self._stored = True
 
+    def _held(self, name: bytes) -> Account | Shared:
+        return self._memory.accounts.get(name) or self._memory.shared[name]
+
     def _flush(self) -> None:
         memory = self._memory
         if memory.changed:
-            self._write((name, memory.accounts.get(name) or memory.shared[name]) for name in sorted(memory.changed))
+            self._write((name, self._held(name)) for name in sorted(memory.changed))
             self._database.set("features.clock", orjson.dumps(list(self._times)).decode())
             memory.changed.clear()
 
@@ -129,8 +133,9 @@ class SqliteFeatures(FeatureStore):
         clock = median_high(self._times) if len(self._times) > _CLOCK_PAYMENTS // 2 else 0
         if abs(clock - int(self._database.get("features.swept") or 0)) < _SWEEP_EVERY:
             return
-        self._flush()
-        self._sql.execute("DELETE FROM FeatureState WHERE time < ?", (clock - self.kept_days * DAY_MILLIS,))
+        start, memory = clock - self.kept_days * DAY_MILLIS, self._memory
+        self._sql.execute("DELETE FROM FeatureState WHERE time < ?", (start,))
+        memory.changed = {name for name in memory.changed if self._held(name).latest >= start}
         self._database.set("features.swept", str(clock))
 
     def _upgrade(self) -> None:

@@ -33,5 +33,5 @@ def test_a_shared_thing_comes_back_exactly(payments):
         shared.count(time, payer, 5)
         shared.relabel(name, time, False, [(known, True)])
     back = Shared.unpack(shared.pack())
-    assert (back.days, back.verdicts) == (shared.days, shared.verdicts)
+    assert (back.days, back.counts, back.verdicts) == (shared.days, shared.counts, shared.verdicts)
     assert (back.times, back.payers) == (shared.times, shared.payers)

@@ -79,7 +79,7 @@ def test_a_repeated_batch_gets_the_same_rows_and_counts_once(store):
     first = rows(store, *batch)
     assert rows(store, *batch) == first
     alice, shop = held(store)
-    assert (list(alice.amounts), list(shop.days.values())) == ([1, 2, 4], [3])
+    assert (list(alice.amounts), list(shop.counts)) == ([1, 2, 4], [3])
 
 
 def test_state_is_bounded_and_a_wrong_date_empties_nothing(store):
@@ -99,7 +99,7 @@ def test_a_payment_that_has_left_the_trail_is_still_known_and_takes_its_label(st
     store.label([Label("alice", "1", True, at(1))])
     row = named(rows(store, scored("probe", 2.5, device="phone"))[0])
     assert (row["account-frauds"], row["destination-frauds"], row["device:frauds"]) == (1, 1, 1)
-    assert list(held(store)[1].days.values()) == [len(payments), 1]
+    assert list(held(store)[1].counts) == [len(payments), 1]
 
 
 def test_erasing_an_account_leaves_the_others(store):
@@ -187,7 +187,7 @@ def test_redis_keys_are_versioned_and_expire_and_stale_fields_are_swept(redis_ur
         rows(live, *(scored(1, 0, f"account-{n}", "other") for n in range(5000)))
         assert all(key.startswith(b"fraudbeam:features:v2:") and client.ttl(key) > 0 for key in client.scan_iter())
     alice, shop = held(live)
-    assert (len(alice.times), shop.days) == (0, {})
+    assert (len(alice.times), len(shop.days)) == (0, 0)
 
 
 def interrupt(store, monkeypatch, write, act):
@@ -209,7 +209,7 @@ def test_a_worker_that_another_overtakes_loses_and_doubles_nothing(request, monk
     interrupt(slow, monkeypatch, write, overtake)
     rows(slow, both, scored(2, 0.2, device="phone"))
     assert named(rows(quick, scored(3, 0.5))[0])["count-1d"] == 3
-    assert list(held(quick)[1].days.values()) == [4]
+    assert list(held(quick)[1].counts) == [4]
     assert named(rows(quick, scored(4, 0.6, device="phone"))[0])["device:count-1d"] == 3
     row = named(rows(quick, scored(5, 1.5, device="phone"))[0])
     assert (row["account-frauds"], row["destination-frauds"], row["device:frauds"]) == (1, 1, 1)
@@ -226,4 +226,4 @@ def test_a_batch_that_breaks_off_between_nodes_counts_once(request, monkeypatch,
     with pytest.raises(Unavailable):
         rows(store, *batch)
     rows(store, *batch)
-    assert list(held(store)[1].days.values()) == [50]
+    assert list(held(store)[1].counts) == [50]
