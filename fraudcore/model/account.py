@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import NamedTuple, Self
 
 from fraudcore.model import packing
-from fraudcore.model.names import PAYMENT_BYTES, SHARED_BYTES, each_link
-from fraudcore.model.verdicts import Verdict, pack_verdicts, surplus, unpack_verdicts
+from fraudcore.model.names import PAYMENT_BYTES, SHARED_BYTES, each_link, judged_payment
+from fraudcore.model.verdicts import Verdict, frauds_among, known_by, pack_verdicts, surplus, unpack_verdicts
 
 UNUSUAL_SCORE = 0.75
 """Three deviations above the usual amount. It is part of the features' definition, so it is not a setting."""
@@ -38,19 +38,29 @@ class Account:
     set if it was unusual.
     """
 
-    __slots__ = ("amounts", "labels", "links", "names", "older", "scores", "times", "verdicts")
+    __slots__ = ("_frauds", "amounts", "labels", "links", "names", "older", "scores", "times", "verdicts")
 
     def __init__(self) -> None:
         self.times, self.amounts, self.scores = array("q"), array("d"), array("d")
         self.names, self.older, self.labels = bytearray(), bytearray(), bytearray()
         self.links: list[bytes] = []
         self.verdicts: list[Verdict] = []
+        self._frauds: tuple[list[Verdict], int, list[tuple[int, bytes]]] | None = None
 
     def find(self, name: bytes) -> Counted | None:
         if (at := self.names.find(name)) >= 0:
             place = at // PAYMENT_BYTES
             return Counted(self.times[place], self.scores[place] > UNUSUAL_SCORE, self.links[place])
         return self._older_at(at) if (at := self.older.find(name)) >= 0 else None
+
+    def frauds(self, time: int, account: str) -> list[tuple[int, bytes]]:
+        """The time and links of each fraud that was known at `time`, in order. `account` is this one's own name."""
+        end = known_by(self.verdicts, time)
+        # The list of verdicts is replaced whenever it changes.
+        if not self._frauds or self._frauds[0] is not self.verdicts or self._frauds[1] != end:
+            found = ((it[3], self.find(judged_payment(it[1], account))) for it in frauds_among(self.verdicts, end))
+            self._frauds = self.verdicts, end, sorted([(paid, it.links if it else b"") for paid, it in found])
+        return self._frauds[2]
 
     def add(self, name: bytes, time: int, amount: float, score: float, links: bytes, kept_millis: int) -> None:
         # A refund is not negative spending, or one would hide a spree.
@@ -76,6 +86,7 @@ class Account:
 
     def link(self, name: bytes, links: bytes) -> None:
         """Replace the links of a payment that is here."""
+        self._frauds = None
         if (at := self.names.find(name)) >= 0:
             self.links[at // PAYMENT_BYTES] = links
         else:

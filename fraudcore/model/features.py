@@ -7,15 +7,15 @@ Any change to what a feature means needs a new `FEATURE_VERSION`.
 from bisect import bisect_left, bisect_right
 
 from fraudcore.model.account import UNUSUAL_SCORE, Account
+from fraudcore.model.account_frauds import of_month
 from fraudcore.model.memory import Memory, Visit
 from fraudcore.model.own_fields import MISSING
 from fraudcore.model.shared import SETTLED_DAYS, Shared, payer_number
-from fraudcore.model.verdicts import frauds_among, known_by
 from fraudcore.settings import DAY_MILLIS
 
 Row = tuple[float, ...]
 
-FEATURE_VERSION = 2
+FEATURE_VERSION = 3
 FIRST_FEATURES = {
     "amount": "the amount",
     "score": "the z-score, from 0 to 1",
@@ -40,7 +40,7 @@ FIRST_FEATURES = {
     "destination-honest-days": "days since the last honest payment before the destination's run of frauds",
 }
 """The row of feature version 1."""
-FEATURES = FIRST_FEATURES | {
+SECOND_FEATURES = FIRST_FEATURES | {
     "cents": "the amount's part after the point",
     "new-destination": "whether the destination is new to the account (1 if so)",
     "count-10m": "the account's payments in the last 10 minutes",
@@ -53,7 +53,17 @@ FEATURES = FIRST_FEATURES | {
     "account-fraud-days": "days since the account's last known fraud (-1 if none)",
     "account-honest": "the account's payments in 30 days that have settled as honest",
 }
+FEATURES = SECOND_FEATURES | {
+    "pair-frauds": "the account's known frauds to this destination in 30 days",
+    "pair-fraud-share": "known frauds' share of the account's payments to this destination",
+}
 """Each feature's name and the words that explain it, in the order of a row."""
+ALIKE_FEATURES = {
+    "alike-frauds": "the account's known frauds with the same {}",
+    "alike-fraud-share": "known frauds' share of the account's payments with the same {}",
+    "alike-honest": "the account's payments with the same {} that have settled as honest",
+}
+"""For a model with keys. One account may be several people, or a person and a thief."""
 KEY_FEATURES = {
     "count-1h": "payments with this {} in the last hour",
     "count-1d": "payments with this {} in the last day",
@@ -68,7 +78,7 @@ STATELESS = frozenset({"amount", "score", "hour", "usual-amount", "amount-ratio"
 DESTINATION_DAYS = SETTLED_DAYS
 _ACCOUNT_DAYS = 14
 _TEN_MINUTES, _HOUR = 600_000, 3_600_000
-_THREE_DAYS, _FORTNIGHT, _MONTH = (days * DAY_MILLIS for days in (3, _ACCOUNT_DAYS, SETTLED_DAYS))
+_THREE_DAYS, _FORTNIGHT = 3 * DAY_MILLIS, _ACCOUNT_DAYS * DAY_MILLIS
 _SMALLEST_USUAL = 0.01
 _BUSY = 50
 """Payments yesterday. Such a destination always has frauds: their count and dates only tell the trees what day it is,
@@ -106,7 +116,7 @@ def features(visit: Visit, memory: Memory, label_delay: int, repeated: bool, ver
     if version == 1:
         return row
     cents = (amount * 1000 + 0.5) // 1 % 1000 / 1000
-    row += (cents, _NEW_DESTINATION in reasons, *pace, *_of_month(account, end, time, label_delay))
+    row += (cents, _NEW_DESTINATION in reasons, *pace, *of_month(visit, account, end, label_delay, version))
     if keys:
         own = account.links[bisect_right(times, time - _FORTNIGHT, 0, end) : end]
         for key in keys:
@@ -154,23 +164,6 @@ def _of_fortnight(account: Account, end: int, time: int, amount: float, usual: f
         same and amounts_1d.count(amount),
         same,
     )
-
-
-def _of_month(account: Account, end: int, time: int, label_delay: int) -> Row:
-    """As for a destination, a payment that has gone without a label for the delay is taken for honest."""
-    times, settled = account.times, time - label_delay
-    start = settled - _MONTH
-    first = bisect_right(times, start, 0, end)
-    month = bisect_right(times, time - _MONTH, first, end)
-    age = (time - times[month]) / DAY_MILLIS if month < end else 0.0
-    honest = bisect_right(times, settled, first, end) - first
-    if account.verdicts:
-        known = frauds_among(account.verdicts, known_by(account.verdicts, time))
-        if frauds := [paid for paid, _ in known if start < paid < time]:
-            count, in_trail = len(frauds), bisect_right(frauds, settled) - bisect_left(frauds, times[0])
-            honest = max(honest - max(in_trail, 0), 0)
-            return age, count, count / (count + honest), (time - frauds[-1]) / DAY_MILLIS, honest
-    return age, 0, 0.0, -1.0, honest
 
 
 def _of_frauds(shared: Shared, time: int, label_delay: int) -> Row:

@@ -3,7 +3,15 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from fraudcore.model.features import FEATURE_VERSION, FEATURES, FIRST_FEATURES, KEY_FEATURES, STATELESS
+from fraudcore.model.features import (
+    ALIKE_FEATURES,
+    FEATURE_VERSION,
+    FEATURES,
+    FIRST_FEATURES,
+    KEY_FEATURES,
+    SECOND_FEATURES,
+    STATELESS,
+)
 from fraudcore.model.own_fields import OwnField
 
 MOST_KEYS = 16
@@ -29,7 +37,10 @@ class Inputs:
         return {key: (key,) for key in self.keys} | together
 
     def columns(self) -> list[Column]:
-        built_in = FIRST_FEATURES if self.version == 1 else FEATURES
+        built_in = {1: FIRST_FEATURES, 2: SECOND_FEATURES}.get(self.version, FEATURES)
+        if self.keys and self.version > 2:
+            same = f"{', '.join(self.keys)} and destination"
+            built_in = built_in | {name: text.format(same) for name, text in ALIKE_FEATURES.items()}
         return [
             *(Column(name, text, None, name not in STATELESS) for name, text in built_in.items()),
             *(

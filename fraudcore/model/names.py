@@ -48,6 +48,15 @@ def verdict_name(key: str) -> str:
     return key[: len(key) - len(account)] + account_name(account).hex()
 
 
+def judged_payment(verdict: str, account: str) -> bytes:
+    """The `payment_name` behind one of this account's verdicts.
+
+    >>> judged_payment(verdict_name("2:17alice"), "alice") == payment_name("2:17alice")
+    True
+    """
+    return payment_name(verdict[: -2 * _ACCOUNT_BYTES] + account)
+
+
 def each_link(links: bytes) -> list[bytes]:
     """A payment's links are the names of what it shares, joined: its destination, then a value of each key."""
     return [links[at : at + SHARED_BYTES] for at in range(0, len(links), SHARED_BYTES)]

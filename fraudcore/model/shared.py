@@ -92,7 +92,8 @@ class Shared:
         """
         end = known_by(self.verdicts, time)
         if not self._read or self._read[0] != end:
-            self._read, self._frauds = (end, frauds_among(self.verdicts, end)), None
+            self._read = end, sorted([verdict[3:] for verdict in frauds_among(self.verdicts, end)])
+            self._frauds = None
         known, settled = self._read[1], time - label_delay
         start = settled - SETTLED_DAYS * DAY_MILLIS
         low, high = bisect_right(known, (start, True)), bisect_right(known, (time - 1, True))

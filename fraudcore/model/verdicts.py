@@ -38,10 +38,10 @@ def surplus(verdicts: list[Verdict], time: int) -> int:
     return max(known_by(verdicts, time) - _VERDICTS_KEPT, 0) if len(verdicts) > _VERDICTS_KEPT else 0
 
 
-def frauds_among(verdicts: list[Verdict], end: int) -> list[tuple[int, bool]]:
-    """By the latest verdicts before `end`: each fraud's time and whether it was unusual, in order."""
+def frauds_among(verdicts: list[Verdict], end: int) -> list[Verdict]:
+    """Each payment's latest verdict before `end`, where that says fraud."""
     latest = {verdict[1]: verdict for verdict in verdicts[max(end - VERDICTS_READ, 0) : end]}
-    return sorted([(paid, unusual) for _, _, fraud, paid, unusual in latest.values() if fraud])
+    return [verdict for verdict in latest.values() if verdict[2]]
 
 
 def pack_verdicts(verdicts: list[Verdict]) -> bytes:

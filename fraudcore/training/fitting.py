@@ -16,14 +16,15 @@ from fraudcore.training.table import Table
 from fraudcore.training.threshold import carried_over, choose, held_back, outcome
 
 _TREES = 200
-_MORE_IS_WORSE = re.compile(r"(^account-|:)(frauds|fraud-share)$")
-_MORE_IS_BETTER = ("account-days", "account-honest")
+_MORE_IS_WORSE = re.compile(r"(^account-|^pair-|^alike-|:)(frauds|fraud-share)$")
+_MORE_IS_BETTER = ("account-days", "account-honest", "alike-honest")
 """In a file's first weeks these grow with the calendar, so a rise in fraud there must not be put down to them."""
 _OTHERS_GAIN = 0.2
 """What a split's gain counts for, unless it is on one of the user's fields or on known frauds.
 
 Frauds come in runs on one account. Amounts, hours and counts together tell those accounts apart, so trees would learn
-them by heart, and give too little weight to what will also hold for the next ones.
+them by heart, and give too little weight to what will also hold for the next ones. So would they the values
+of a field that is also a key, whose known frauds say the same and stay current.
 """
 _PARAMETERS = {
     "objective": "binary",
@@ -102,7 +103,8 @@ def _grow(table: Table) -> tuple[list[Tree], list[float]]:
     categories = [place for place, field in enumerate(fields, first) if field.categories is not None]
     examples = lightgbm.Dataset(table.rows, table.fraud, categorical_feature=categories)
     slopes = [_slope(column.name) if column.stateful else 0 for column in table.inputs.columns()]
-    gain = [1 if slope > 0 or place >= first else _OTHERS_GAIN for place, slope in enumerate(slopes)]
+    own = [place for place, field in enumerate(fields, first) if field.name not in table.inputs.keys]
+    gain = [1 if slope > 0 or place in own else _OTHERS_GAIN for place, slope in enumerate(slopes)]
     booster = lightgbm.train({**_PARAMETERS, "monotone_constraints": slopes, "feature_contri": gain}, examples, _TREES)
     # Sampling changed the odds by a known factor. A tree of one leaf changes them back.
     odds = table.weights[table.fraud][0] / table.weights[~table.fraud][0]

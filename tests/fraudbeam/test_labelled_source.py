@@ -12,7 +12,7 @@ from fraudcore.ledger.store import LedgerSettings
 from fraudcore.settings import DAY_MILLIS
 from fraudcore.times import now, parse_time
 from tests.support.ledger_stores import empty_session, ledger_session  # noqa: F401
-from tests.support.model import at, labelled_payments, records, save
+from tests.support.model import at, labelled_payments, records, save, with_own_fields
 
 CARD = "4111111111111111"
 
@@ -98,3 +98,20 @@ def test_cassandras_ledger_gives_the_same(report, tmp_path, empty_session):
     found = report("--from-ledger", "--cassandra", where.servers, "--keyspace", where.keyspace)
     assert found["frauds"] == len(frauds_of(rows))
     assert found | {"file": ""} == report("--db", tmp_path / "db") | {"file": ""}
+
+
+@pytest.mark.servers
+def test_cassandras_ledger_trains_the_model_of_the_file_that_filled_it(tmp_path, empty_session):
+    rows, where = with_own_fields()[:800], empty_session.settings
+    ledger = CassandraLedger(empty_session, LedgerSettings())
+    ledger.record(store(tmp_path / "db", [{**row, "fraud": None} for row in rows]))
+    ledger.record_labels(frauds_of(rows))
+    models = []
+    for source in (
+        ["--from-ledger", "--cassandra", where.servers, "--keyspace", where.keyspace],
+        [save(tmp_path / "in.jsonl", rows)],
+    ):
+        flags = "--label-delay=2d", "--feature=channel", "--key=device", "-o", str(tmp_path / "model")
+        assert main(["train", *source, *flags]) == 0
+        models.append(orjson.loads((tmp_path / "model").read_bytes()))
+    assert (models[0]["trees"], models[0]["fields"]) == (models[1]["trees"], models[1]["fields"])

@@ -3,6 +3,7 @@
 import uuid
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 from fraudbeam.cli import main
@@ -10,6 +11,7 @@ from fraudcore.engine import ConnectedScorer, Engine, EngineSettings
 from fraudcore.jobs import backfill as job
 from fraudcore.model import ModelSettings
 from fraudcore.model.extractor import Extractor
+from fraudcore.model.features import FEATURES
 from fraudcore.payments import parse_payment
 from fraudcore.settings import RedisSettings, Servers
 from fraudcore.times import format_time, parse_time
@@ -45,18 +47,19 @@ def check(rows, cassandra, redis_url, monkeypatch):
     """Each account's next payment has the features and the answer that it has after a replay."""
 
     def run(model):
-        seen, extract = [], Extractor.rows
+        seen, extract = [], Extractor.packed_rows
         latest = {row["srcAccount"]: row for row in rows}.values()
         probes = [{**row, "id": "probe", "time": at(20) + 9, "fraud": None} for row in latest]
         with Engine.embedded(EngineSettings(model=ModelSettings(model, label_delay=DELAY))) as engine:
             engine.score(engine.parse(records(rows)).ok)
-            monkeypatch.setattr(Extractor, "rows", lambda *given: seen.extend(found := extract(*given)) or found)
+            monkeypatch.setattr(Extractor, "packed_rows", lambda *given: seen.append(found := extract(*given)) or found)
             engine.score(replayed := engine.parse(records(probes)).ok)
         servers = Servers(cassandra=cassandra, redis=RedisSettings(redis_url))
         with closing(ConnectedScorer(EngineSettings(model=ModelSettings(model)), servers)) as scorer:
             scorer.score(live := [parse_payment(dict(row), 0) for row in probes])
-        assert len(seen) == 2 * len(probes)
-        assert seen[len(probes) :] == [pytest.approx(row, rel=1e-9) for row in seen[: len(probes)]]
+        in_replay, on_servers = np.frombuffer(b"".join(seen)).reshape(2, len(probes), -1)
+        assert in_replay.shape[1] > len(FEATURES)
+        assert on_servers == pytest.approx(in_replay, rel=1e-9)
         assert any(payment.fields["alerts"] for payment in replayed)
         for name in ("alerts", "decision", "fraudProbability"):
             assert [payment.fields[name] for payment in live] == [payment.fields[name] for payment in replayed]

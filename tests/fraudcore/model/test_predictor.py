@@ -4,6 +4,7 @@ import csv
 import sqlite3
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 from fraudcore.engine import ConnectedScorer, Engine, EngineSettings
@@ -13,7 +14,7 @@ from fraudcore.history.learning import fold
 from fraudcore.labels import Label
 from fraudcore.model import ModelSettings, open_predictor
 from fraudcore.model.extractor import Extractor
-from fraudcore.model.features import FEATURES
+from fraudcore.model.features import ALIKE_FEATURES, FEATURES
 from fraudcore.model.file import read_model
 from fraudcore.payments import parse_payment
 from fraudcore.settings import RedisSettings, Servers
@@ -51,13 +52,14 @@ def replay(rows, model, *, size=1000, delay=DELAY, db=None, threshold=None):
 
 def test_it_adds_a_probability_and_reasons_and_leaves_the_score(model, expected):
     stored = read_model(model)
+    texts = FEATURES | {name: text.format("device and destination") for name, text in ALIKE_FEATURES.items()}
     for got, plain in zip(expected, replay(ROWS, None), strict=True):
         added = got["reasons"][len(plain["reasons"]) :]
         assert (got["score"], got["reasons"]) == (plain["score"], plain["reasons"] + added)
         assert got["flagged"] == (plain["flagged"] or got["fraudProbability"] > stored.threshold)
         assert got["modelVersion"] == stored.version
         assert all(reason["code"] == "model-feature" for reason in added)
-        assert all("field" in reason or reason["text"] == FEATURES[reason["feature"]] for reason in added)
+        assert all("field" in reason or reason["text"] == texts[reason["feature"]] for reason in added)
         sizes = [abs(reason["contribution"]) for reason in added]
         assert sizes == pytest.approx(sorted(sizes, reverse=True), abs=1e-4)
         assert len(added) == 3
@@ -150,8 +152,8 @@ def test_a_model_needs_a_store(model):
 @pytest.mark.servers
 def test_features_from_cassandra_and_redis_equal_a_replays(model, fresh_keyspace, redis_url, monkeypatch):
     rows = [row for row in ROWS if row["srcAccount"].endswith(("-1", "-2", "-3", "-4", "-5"))]
-    seen, extract = [], Extractor.rows
-    monkeypatch.setattr(Extractor, "rows", lambda *given: seen.extend(found := extract(*given)) or found)
+    seen, extract = [], Extractor.packed_rows
+    monkeypatch.setattr(Extractor, "packed_rows", lambda *given: seen.append(found := extract(*given)) or found)
     replayed = replay(rows, model)
 
     settings = EngineSettings(model=ModelSettings(model))
@@ -170,6 +172,7 @@ def test_features_from_cassandra_and_redis_equal_a_replays(model, fresh_keyspace
             fold(scorer.history, [payment], settings.score.threshold)
 
     assert payments[-1].time > at(20)
-    assert all(len(set(column)) > 1 for column in list(zip(*seen, strict=True))[-2:])
-    assert seen[len(rows) :] == seen[: len(rows)]
+    in_replay, on_servers = np.frombuffer(b"".join(seen)).reshape(2, len(rows), -1)
+    assert all(len(set(column)) > 1 for column in in_replay.T[[*range(len(FEATURES) - 2, len(FEATURES) + 3), -2, -1]])
+    assert on_servers.tolist() == in_replay.tolist()
     assert results(payments) == replayed

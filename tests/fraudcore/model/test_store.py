@@ -155,6 +155,7 @@ def play(store, events, size):
 def test_every_store_and_batch_size_gives_the_same_rows(store, seed, size):
     expected = play(SqliteFeatures(Database(), KEPT), disorderly_events(seed), 25)
     assert max(named(row)["destination-frauds"] for row in expected) > VERDICTS_READ / 2
+    assert max(named(row)["alike-frauds"] for row in expected) > 10
     assert play(store, disorderly_events(seed), size) == expected
 
 

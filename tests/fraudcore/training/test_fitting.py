@@ -17,6 +17,16 @@ def test_the_users_field_is_preferred_to_a_derived_feature_that_says_the_same():
     assert gains["own"] > 3 * gains["spend-1d"] > 0
 
 
+def test_a_field_that_is_also_a_key_is_not_preferred():
+    rng, count = np.random.default_rng(0), 4000
+    inputs = Inputs(keys=("bin",), fields=(OwnField("bin"), OwnField("own")))
+    rows, signal = rng.normal(size=(count, len(inputs.columns()))), rng.normal(size=count)
+    rows[:, -2] = rows[:, -1] = signal
+    fraud = rng.random(count) < 1 / (1 + np.exp(3 - 2 * signal))
+    *_, key, own = _grow(Table(inputs, np.arange(count), rows, fraud, np.ones(count)))[1]
+    assert own > 3 * key > 0
+
+
 def test_a_rise_in_fraud_is_not_put_down_to_features_that_grow_with_the_calendar():
     rng, inputs, count = np.random.default_rng(0), Inputs(), 4000
     names = [column.name for column in inputs.columns()]
