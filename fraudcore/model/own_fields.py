@@ -1,6 +1,7 @@
 """The user's own fields, read alike from CSV, JSON and Avro."""
 
 import re
+from array import array
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -124,5 +125,17 @@ def _tidy(text: str) -> str | None:
     text = text.casefold()
     if _FRACTION.fullmatch(text):
         number = float(text)
-        return str(int(number)) if number.is_integer() and abs(number) < 2**63 else repr(number)
+        return str(int(number)) if number.is_integer() and abs(number) < 2**63 else repr(_as_written(number))
     return None if text in _NO_VALUE else text
+
+
+def _as_written(number: float) -> float:
+    """A 32-bit float, as Avro has them, gains digits when it is read. It never had more than nine.
+
+    >>> [_as_written(number) for number in (0.10000000149011612, 0.1234567890123, 1234567.75, 1e300)]
+    [0.1, 0.1234567890123, 1234567.75, 1e+300]
+    """
+    if float(f"{number:.9g}") == number or array("f", [number])[0] != number:
+        return number
+    shorter = (float(f"{number:.{digits}g}") for digits in range(1, 10))
+    return next(each for each in shorter if array("f", [each])[0] == number)

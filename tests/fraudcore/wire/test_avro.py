@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 from fraudcore.errors import BadRecord
 from fraudcore.limits import MAX_RECORD_BYTES
+from fraudcore.model.own_fields import reader
+from fraudcore.payments import parse_payment
 from fraudcore.wire import WireSettings, codec
 from fraudcore.wire.avro import AvroCodec
 from tests.support.registry import MockRegistry, header
@@ -175,3 +177,23 @@ def test_an_unknown_schema_is_asked_for_once_and_again_later():
         registry.add(record(id="long"))
         now[0] = 11
         assert payments.decode(header(1) + b"\x02") == {"id": 1}
+
+
+@pytest.mark.parametrize(
+    ("kind", "value", "in_csv"),
+    [
+        ("long", 7, "7.00"),
+        ("double", 7.0, "7"),
+        ("float", 0.1, "0.1"),
+        (decimal(2), Decimal("12.50"), "12.5"),
+        ("boolean", True, "TRUE"),
+        (["null", "string"], None, ""),
+        ({"type": "enum", "name": "Channel", "symbols": ["WEB"]}, "WEB", "web"),
+    ],
+)
+def test_a_model_reads_a_producers_field_as_it_does_from_csv(avro, registry, kind, value, in_csv):
+    schema = record(id="long", srcAccount="string", amount="double", own=kind)
+    fields = {"id": 1, "srcAccount": "a", "amount": 1.0}
+    decoded = avro["payment"].decode(registry.framed(schema, fields | {"own": value}))
+    from_avro, from_csv = (reader("own")(parse_payment(each, 0)) for each in (decoded, fields | {"own": in_csv}))
+    assert from_avro == from_csv
