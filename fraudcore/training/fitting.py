@@ -9,6 +9,7 @@ import numpy as np
 from fraudcore.errors import FraudbeamError, MissingExtra, UsageError
 from fraudcore.model.file import Model
 from fraudcore.model.forest import MOST_LEAVES, Forest, Tree
+from fraudcore.model.inputs import Column
 from fraudcore.records import Fields
 from fraudcore.times import format_time
 from fraudcore.training.examples import FEWEST_LABELS, Examples
@@ -17,10 +18,11 @@ from fraudcore.training.threshold import carried_over, choose, held_back, outcom
 
 _TREES = 200
 _MORE_IS_WORSE = re.compile(r"(^account-|^pair-|^alike-|:)(frauds|fraud-share)$")
-_MORE_IS_BETTER = ("account-days", "account-honest", "alike-honest")
+_SETTLED = ("account-honest", "alike-honest")
+_MORE_IS_BETTER = ("account-days", *_SETTLED)
 """In a file's first weeks these grow with the calendar, so a rise in fraud there must not be put down to them."""
 _OTHERS_GAIN = 0.2
-"""What a split's gain counts for, unless it is on one of the user's fields or on known frauds.
+"""What a split's gain counts for, unless it is on one of the user's fields, known frauds or honest payments.
 
 Frauds come in runs on one account. Amounts, hours and counts together tell those accounts apart, so trees would learn
 them by heart, and give too little weight to what will also hold for the next ones. So would they the values
@@ -29,11 +31,11 @@ of a field that is also a key, whose known frauds say the same and stay current.
 _PARAMETERS = {
     "objective": "binary",
     "num_leaves": MOST_LEAVES,
-    "learning_rate": 0.06,
+    "learning_rate": 0.045,
     "min_data_in_leaf": 10,
     "min_sum_hessian_in_leaf": 1,
     "lambda_l2": 10,
-    "feature_fraction": 0.4,
+    "feature_fraction": 0.5,
     # Frauds are rare, so an unbounded first step for a leaf full of them overshoots by far.
     "max_delta_step": 4,
     "use_missing": False,
@@ -103,13 +105,18 @@ def _grow(table: Table) -> tuple[list[Tree], list[float]]:
     categories = [place for place, field in enumerate(fields, first) if field.categories is not None]
     examples = lightgbm.Dataset(table.rows, table.fraud, categorical_feature=categories)
     slopes = [_slope(column.name) if column.stateful else 0 for column in table.inputs.columns()]
-    own = [place for place, field in enumerate(fields, first) if field.name not in table.inputs.keys]
-    gain = [1 if slope > 0 or place in own else _OTHERS_GAIN for place, slope in enumerate(slopes)]
+    gain = [1 if _is_preferred(column, table.inputs.keys) else _OTHERS_GAIN for column in table.inputs.columns()]
     booster = lightgbm.train({**_PARAMETERS, "monotone_constraints": slopes, "feature_contri": gain}, examples, _TREES)
     # Sampling changed the odds by a known factor. A tree of one leaf changes them back.
     odds = table.weights[table.fraud][0] / table.weights[~table.fraud][0]
     correction = {"value": log(odds), "count": len(table.rows)}
     return [correction, *trees_of(booster.dump_model())], booster.feature_importance("gain").tolist()
+
+
+def _is_preferred(column: Column, keys: tuple[str, ...]) -> bool:
+    if column.field and not column.stateful:
+        return column.name not in keys
+    return _slope(column.name) > 0 or column.name in _SETTLED
 
 
 def _slope(name: str) -> int:
