@@ -5,6 +5,7 @@ Any change to what a feature means needs a new `FEATURE_VERSION`.
 """
 
 from bisect import bisect_left, bisect_right
+from struct import Struct
 
 from fraudcore.model.account import UNUSUAL_SCORE, Account
 from fraudcore.model.account_frauds import of_month
@@ -80,6 +81,7 @@ _ACCOUNT_DAYS = 14
 _TEN_MINUTES, _HOUR = 600_000, 3_600_000
 _THREE_DAYS, _FORTNIGHT = 3 * DAY_MILLIS, _ACCOUNT_DAYS * DAY_MILLIS
 _SMALLEST_USUAL = 0.01
+_DOUBLE = Struct("d").pack
 _BUSY = 50
 """Payments yesterday. Such a destination always has frauds: their count and dates only tell the trees what day it is,
 so only their share is read, unless its last settled day had no honest payment."""
@@ -136,7 +138,7 @@ def _of_fortnight(account: Account, end: int, time: int, amount: float, usual: f
         return _IDLE_ACCOUNT
     three_days = bisect_right(times, time - _THREE_DAYS, fortnight, end)
     one_day = bisect_right(times, time - DAY_MILLIS, three_days, end)
-    amounts, scores = account.amounts[fortnight:end].tolist(), account.scores[fortnight:end].tolist()
+    amounts, scores = account.amounts[fortnight:end], account.scores[fortnight:end]
     amounts_1d, top_score, waited = amounts[one_day - fortnight :], max(scores), time - times[end - 1]
     unusual_3d = unusual_14d = 0
     unusual_days: float = _ACCOUNT_DAYS
@@ -157,7 +159,8 @@ def _of_fortnight(account: Account, end: int, time: int, amount: float, usual: f
         unusual_14d,
         unusual_days,
     )
-    same = amounts.count(amount)
+    # Most amounts are new, which the bytes show sooner than the numbers. Adding 0.0 turns -0.0 into it.
+    same = amounts.count(amount) if _DOUBLE(amount + 0.0) in amounts.tobytes() else 0
     return spending, (
         end - bisect_right(times, time - _TEN_MINUTES, one_day, end) if waited < _TEN_MINUTES else 0,
         end - bisect_right(times, time - _HOUR, one_day, end) if waited < _HOUR else 0,
