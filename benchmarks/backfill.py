@@ -26,7 +26,7 @@ def main() -> None:
     parser.add_argument("--handbook", type=Path, help="use the handbook's payments, not the generated IBANs")
     parser.add_argument("--model", type=Path, help="also run `backfill` with this model")
     parser.add_argument("--payments", type=int, default=50_000, help="(50,000)")
-    parser.add_argument("--rounds", type=int, default=1, help="how often each runs (1)")
+    parser.add_argument("--rounds", type=int, default=3, help="how often each runs (3)")
     args = parser.parse_args()
     workload = workloads.handbook(args.handbook) if args.handbook else workloads.ibans()
     payments = [{"id": number, **fields} for number, fields in enumerate(islice(workload.payments(), args.payments))]

@@ -2,7 +2,7 @@
 
 import argparse
 import sys
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
 
 from fraudbeam.labelled_file import read_file
@@ -13,6 +13,8 @@ from fraudcore.entry import SOME_REFUSED
 from fraudcore.files import FileSettings
 from fraudcore.model import ModelSettings
 from fraudcore.settings import CassandraSettings, HistorySettings, RedisSettings, Servers
+
+_SWITCH_SECONDS = 0.0005  # or each of Cassandra's answers waits 5 ms for the scoring to let go of the interpreter
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +30,9 @@ def run(args: argparse.Namespace) -> int:
     settings, servers = flags.load(EngineSettings, args), flags.load(Servers, args)
     settings = replace(settings, model=replace(settings.model, label_delay=_label_delay(settings.model)))
     warnings: list[str] = []
-    with closing(Backfill(settings, servers)) as backfill:
+    with closing(Backfill(settings, servers)) as backfill, ExitStack() as held:
+        held.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_SECONDS)
         for records in read_file(args, "backfill", warnings):
             backfill.add(records)
         loaded = backfill.finish()

@@ -53,6 +53,9 @@ class CassandraHistory:
     def account(self, name: str) -> History:
         return self._tables.account(name)
 
+    def is_empty(self) -> bool:
+        return not self._cassandra.execute(self._cassandra.prepare("SELECT account FROM {ks}.AccountStats LIMIT 1"))
+
     def known(self, keys: Iterable[str]) -> set[str]:
         """Those of these payments that are learned or withheld."""
         self.open_journal()  # which may have ids still to mark

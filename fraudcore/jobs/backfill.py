@@ -7,6 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 from itertools import compress
+from typing import TypeVar
 
 from fraudcore.databases.cassandra import Cassandra
 from fraudcore.engine import Engine, EngineSettings
@@ -16,6 +17,7 @@ from fraudcore.history.learning import fold, usual
 from fraudcore.history.sqlite import SqliteHistory
 from fraudcore.intake.checks import Checks
 from fraudcore.intake.records import Intake
+from fraudcore.kafka.partitions import partition_of
 from fraudcore.labels import Label, parse_label, verdict
 from fraudcore.ledger.erased_cassandra import CassandraErased
 from fraudcore.model import Predictor
@@ -26,8 +28,12 @@ from fraudcore.secrets.content_filter import ContentFilter
 from fraudcore.secrets.identities import FIELD_HASHES
 from fraudcore.settings import Servers
 
-_AT_ONCE = 5000
+_AT_ONCE = 10_000
+_WRITERS = 2
+"""Cassandra works for one while the other plans. Split by Kafka's hash, they share no lane if the lanes are even."""
 _HASHED_ACCOUNT = re.compile(r"card-\d{4}-")
+
+T = TypeVar("T", Payment, Label)
 
 
 @dataclass
@@ -58,7 +64,7 @@ class Backfill:
         self._met: set[str] = set()
         self._continued: set[str] = set()
         self._redone: set[str] = set()
-        self._writing: Future[int] | None = None
+        self._writing: list[Future[int]] = []
         with ExitStack() as held:
             model = _open_model(settings, url)
             self._engine = engine = held.enter_context(
@@ -74,8 +80,10 @@ class Backfill:
             self._history, self._erased = CassandraHistory(cassandra, servers.history), CassandraErased(cassandra)
             require_base(self._history, settings.currency.base, f"keyspace {servers.cassandra.keyspace}")
             self._history.open_journal()
+            self._has_past = not self._history.is_empty()
+            self._writers = [CassandraHistory(cassandra, servers.history) for _ in range(_WRITERS)]
             # Cassandra works on one batch while the next is scored.
-            self._writer = held.enter_context(ThreadPoolExecutor(1, "history"))
+            self._threads = held.enter_context(ThreadPoolExecutor(_WRITERS, "history"))
             self.close = held.pop_all().close
 
     def add(self, records: Records) -> None:
@@ -106,7 +114,8 @@ class Backfill:
             ContentFilter.keyed(self._settings.filter)  # raises, since the jobs could not make the same hashes
         if not (payments := list(self._erased.payments(payments))):
             return
-        self._seed([payment for payment in payments if payment.spent])
+        if self._has_past:
+            self._seed([payment for payment in payments if payment.spent])
         self._engine.score(payments)
         self.loaded.checks.add(payments)
         self.loaded.payments += len(payments)
@@ -140,17 +149,17 @@ class Backfill:
         return labels
 
     def _write(self, payments: Sequence[Payment], labels: Sequence[Label]) -> None:
-        def write() -> int:
-            learned = fold(self._history, payments, self._settings.score.threshold).learned
-            return learned + (self._history.label(labels) if labels else 0)
+        def write(history: CassandraHistory, payments: list[Payment], labels: list[Label]) -> int:
+            learned = fold(history, payments, self._settings.score.threshold).learned
+            return learned + (history.label(labels) if labels else 0)
 
+        parts = list(zip(self._writers, _by_writer(payments), _by_writer(labels), strict=True))
         self._wait()
-        self._writing = self._writer.submit(write)
+        self._writing = [self._threads.submit(write, *part) for part in parts]
 
     def _wait(self) -> None:
-        if writing := self._writing:
-            self._writing = None
-            self.loaded.learned += writing.result()
+        while self._writing:
+            self.loaded.learned += self._writing.pop().result()
 
     def _refuse(self, letters: Sequence[DeadLetter]) -> None:
         self.loaded.refused += len(letters)
@@ -168,6 +177,13 @@ def _open_model(settings: EngineSettings, redis_url: str | None) -> Predictor | 
     model = read_model(settings.model.path)
     store = open_store(kept_days(model.label_delay), None, redis_url)
     return ModelPredictor(model, store, settings.model.threshold, settings.model.label_delay)
+
+
+def _by_writer(items: Sequence[T]) -> list[list[T]]:
+    parts: list[list[T]] = [[] for _ in range(_WRITERS)]
+    for item in items:
+        parts[partition_of(item.src.encode(), _WRITERS)].append(item)
+    return parts
 
 
 def _those(records: Records, chosen: list[bool]) -> Records:
