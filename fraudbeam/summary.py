@@ -4,6 +4,8 @@ import heapq
 from collections import Counter
 from collections.abc import Sequence
 
+import orjson
+
 from fraudcore.intake.checks import Checks
 from fraudcore.payments import Payment
 from fraudcore.records import DeadLetter, Parsed
@@ -67,7 +69,7 @@ def _risk(payment: Payment) -> tuple[float, float]:
 
 
 def _shown(payment: Payment) -> list[str]:
-    fields = payment.fields
+    fields = orjson.loads(orjson.dumps(payment.fields))  # a model's reasons may be JSON already
     amount = f"{fields['amount']:,.2f} {fields.get('currency') or ''}".rstrip()
     payee = f" to {payment.dst}" if payment.dst else ""
     return [

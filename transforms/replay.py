@@ -35,23 +35,42 @@ def _find(key: int) -> _InProcess:
 
 
 class ReadParsed(beam.PTransform):
-    """One element for each batch, in order: all of them are one bundle."""
+    """One element for each batch, in order: all of them are one bundle. An empty one is last, even after an error."""
 
     def __init__(self, batches: Iterable[Parsed[Payment]]) -> None:
         super().__init__()
-        self._read = _InProcess(lambda _: ([parsed] for parsed in batches))
+
+        def read(_: object) -> Iterator[list[Parsed[Payment]]]:
+            try:
+                yield from ([parsed] for parsed in batches)
+            except Exception:
+                yield []
+                raise
+            yield []
+
+        self._read = _InProcess(read)
 
     def expand(self, begin: Any) -> beam.PCollection:
         return as_batches(begin | beam.Impulse() | beam.ParDo(self._read))
 
 
 class ScoreAndLearn(beam.PTransform):
-    """Both jobs as one sequential step, since a Beam graph has no loop."""
+    """Both jobs as one sequential step, since a Beam graph has no loop.
+
+    If the engine's model is in another process, a batch comes out when the next, or an empty element, goes in.
+    """
 
     def __init__(self, engine: Engine) -> None:
         super().__init__()
+        held: list[Parsed[Payment]] = []
 
         def score(batches: list[Parsed[Payment]]) -> Iterator[list[Parsed[Payment]]]:
+            nonlocal held
+            if engine.lagging:
+                engine.lagging.begin([payment for parsed in batches for payment in parsed.ok])
+                done, held = held, batches
+                yield done
+                return
             for parsed in batches:
                 engine.score(parsed.ok)
             yield batches

@@ -9,12 +9,10 @@ from fraudbeam.labelled_file import read_file
 from fraudcore import flags
 from fraudcore.backtest.protocol import WEEK
 from fraudcore.engine import EngineSettings
-from fraudcore.entry import SOME_REFUSED
+from fraudcore.entry import SOME_REFUSED, switch_often
 from fraudcore.files import FileSettings
 from fraudcore.model import ModelSettings
 from fraudcore.settings import CassandraSettings, HistorySettings, RedisSettings, Servers
-
-_SWITCH_SECONDS = 0.0005  # or each of Cassandra's answers waits 5 ms for the scoring to let go of the interpreter
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
     warnings: list[str] = []
     with closing(Backfill(settings, servers)) as backfill, ExitStack() as held:
         held.callback(sys.setswitchinterval, sys.getswitchinterval())
-        sys.setswitchinterval(_SWITCH_SECONDS)
+        switch_often()
         for records in read_file(args, "backfill", warnings):
             backfill.add(records)
         loaded = backfill.finish()

@@ -18,10 +18,11 @@ from fraudcore.engine import Engine, EngineSettings
 from fraudcore.entry import SOME_REFUSED
 from fraudcore.errors import UsageError
 from fraudcore.files import FILES_HELP, FileSettings
-from fraudcore.intake.read_ahead import FileIntake
+from fraudcore.intake.read_ahead import FileIntake, worth_a_process
 from fraudcore.intake.sorting import SortSettings
 from fraudcore.ledger.store import LedgerSettings
 from fraudcore.messages import encode_dead_letter
+from fraudcore.model import ModelSettings, Predictor
 from fraudcore.payments import Payment
 from fraudcore.records import Parsed
 
@@ -33,7 +34,7 @@ class ReplaySettings:
     # A larger batch outgrows the processor's cache, and a smaller one pays more often for Beam and the stores.
     batch_size: int = flags.setting(500, "--batch-size", "records in a batch; results are the same", flags.positive)
     no_ledger: bool = flags.setting(False, "--no-ledger", "with --db, don't keep the scored payments", flags.boolean)
-    one_process: bool = flags.setting(False, "--one-process", "don't read large files on a second core", flags.boolean)
+    one_process: bool = flags.setting(False, "--one-process", "leave the second core alone", flags.boolean)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -57,14 +58,16 @@ def run(args: argparse.Namespace) -> int:
     if args.dead_letters == "-":
         raise UsageError("--dead-letters needs a file: standard output carries the scored payments")
     summary, ledger = Summary(), flags.load(LedgerSettings, args) if args.db and not settings.no_ledger else False
+    aside = worth_a_process(args.files) and not settings.one_process
     with ExitStack() as held:
-        engine = held.enter_context(Engine.embedded(scoring, args.db, ledger=ledger))
+        # The model's process can't join the transaction of a --db.
+        model = _model_aside(scoring.model) if aside and not args.db else None
+        engine = held.enter_context(Engine.embedded(scoring, args.db, ledger=ledger, predictor=model))
         output = held.enter_context(closing(Output(args.output)))
         letters = held.enter_context(open(args.dead_letters, "wb")) if args.dead_letters else None
         progress = _progress_bar(held, size) if sys.stderr.isatty() and not output.is_terminal else None
         files = FileIntake(args.files, reading, settings.batch_size, engine.intake, flags.load(SortSettings, args).sort)
-        read = files.aside if files.gains_from_a_process and not settings.one_process else files.here
-        batches = held.enter_context(closing(read(progress)))
+        batches = held.enter_context(closing(files.aside(progress) if aside else files.here(progress)))
         # Beam takes a second to import, in which the second process gets going.
         from pipelines.replay import replay
 
@@ -76,6 +79,14 @@ def run(args: argparse.Namespace) -> int:
         warnings = engine.rules.warnings()
     print(summary.text(time.monotonic() - started, args.dead_letters, warnings), file=sys.stderr)
     return SOME_REFUSED if summary.refused else 0
+
+
+def _model_aside(settings: ModelSettings) -> Callable[[object], Predictor] | None:
+    if not (path := settings.path):
+        return None
+    from fraudcore.model.aside import ModelAside
+
+    return lambda _: ModelAside(path, settings)
 
 
 def _write(result: Parsed[Payment], output: Output, letters: BinaryIO | None, summary: Summary) -> None:

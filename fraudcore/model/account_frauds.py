@@ -23,24 +23,19 @@ def of_month(visit: Visit, account: Account, end: int, label_delay: int, version
     month, last = bisect_right(times, time - _MONTH, first, end), bisect_right(times, settled, first, end)
     age = (time - times[month]) / DAY_MILLIS if month < end else 0.0
     frauds = [it for it in account.frauds(time, payment.src) if start < it[0] < time] if account.verdicts else None
-    if not (frauds or keys):
-        return (age, 0, 0.0, -1.0, last - first) if version == 2 else (age, 0, 0.0, -1.0, last - first, 0, 0.0)
-
-    # Each one's links, and whether it is among the trail's settled payments.
-    known = [(links, first < last and times[0] <= paid <= settled) for paid, links in frauds or ()]
-    count, share, honest = _weigh([among for _, among in known], last - first)
-    row = age, count, share, (time - frauds[-1][0]) / DAY_MILLIS if frauds else -1.0, honest
-    if version == 2:
-        return row
-    known = [(links, among) for links, among in known if links.startswith(paid_to)]
-    if not (known or keys):
-        return *row, 0, 0.0
-    trail = [links for links in account.links[first:last] if links.startswith(paid_to)]
-    pair = _weigh([among for _, among in known], len(trail))[:2]
-    if not keys:
-        return *row, *pair
-    key = keys[-1] or b""  # the last key is all of them together
-    return *row, *pair, *_weigh([among for links, among in known if key in links], sum(key in it for it in trail))
+    row: tuple[float, ...] = age, 0, 0.0, -1.0, last - first, 0, 0.0
+    if frauds or keys:
+        # Each one's links, and whether it is among the trail's settled payments.
+        known = [(links, first < last and times[0] <= paid <= settled) for paid, links in frauds or ()]
+        count, share, honest = _weigh([among for _, among in known], last - first)
+        known = [(links, among) for links, among in known if links.startswith(paid_to)]
+        trail = [links for links in account.links[first:last] if links.startswith(paid_to)] if known or keys else ()
+        pair = _weigh([among for _, among in known], len(trail))[:2]
+        row = age, count, share, (time - frauds[-1][0]) / DAY_MILLIS if frauds else -1.0, honest, *pair
+        if keys:
+            key = keys[-1] or b""  # the last key is all of them together
+            row += _weigh([among for links, among in known if key in links], sum(key in it for it in trail))
+    return row[:5] if version == 2 else row
 
 
 def _weigh(frauds: list[bool], settled: int) -> tuple[int, float, int]:

@@ -12,6 +12,7 @@ from fraudcore.model.account_frauds import of_month
 from fraudcore.model.memory import Memory, Visit
 from fraudcore.model.own_fields import MISSING
 from fraudcore.model.shared import SETTLED_DAYS, Shared, payer_number
+from fraudcore.records import Fields
 from fraudcore.settings import DAY_MILLIS
 
 Row = tuple[float, ...]
@@ -128,6 +129,12 @@ def features(visit: Visit, memory: Memory, label_delay: int, repeated: bool, ver
             share = len([links for links in own if key in links]) / len(own) if own else -1.0
             row += _of_key(memory.shared[key], time, payer_number(owner), repeated, label_delay, share)
     return row
+
+
+def read_reasons(reasons: list[Fields]) -> list[Fields]:
+    """As much of a score's reasons as `features` reads."""
+    read = [{"code": "account", "mean": reasons[0]["mean"]}] if reasons and reasons[0]["code"] == "account" else []
+    return [*read, _NEW_DESTINATION] if _NEW_DESTINATION in reasons else read
 
 
 def _of_fortnight(account: Account, end: int, time: int, amount: float, usual: float) -> tuple[Row, Row]:

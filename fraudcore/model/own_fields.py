@@ -83,6 +83,16 @@ def key_reader(name: str) -> Reader:
     return read_key
 
 
+def roots(names: Sequence[str]) -> set[str]:
+    """Which of a payment's top fields `reader` and `key_reader` may look at.
+
+    >>> sorted(roots(["card", "risk.points"]) - {FIELD_HASHES})
+    ['cardHash', 'risk', 'risk.points']
+    """
+    paths = [ALIASES.get(name, name) for name in names]
+    return {root for path in paths for root in (path, path.partition(".")[0], FIELD_HASHES)}
+
+
 def joined(readers: Sequence[Reader]) -> Reader:
     """Several fields as one value, which is missing only if all are."""
     if len(readers) == 1:

@@ -53,12 +53,7 @@ class ModelPredictor:
             rows = np.column_stack([rows, *([encode(read(p)) for p in payments] for encode, read in self._fields)])
         probabilities, contributions = self._forest.explain(rows)
         self._reasons.add(payments, rows, contributions, warm)
-        threshold, version = self.threshold, self._version
-        for payment, probability in zip(payments, probabilities.round(8).tolist(), strict=True):
-            fields = payment.fields
-            fields["fraudProbability"], fields["modelVersion"] = probability, version
-            if probability > threshold:
-                fields["flagged"] = payment.flagged = True
+        give_probabilities(payments, probabilities.round(8).tolist(), self.threshold, self._version)
 
     def label(self, labels: Sequence[Label]) -> None:
         self._extractor.store.label(labels)
@@ -131,6 +126,14 @@ class ModelInForce:
         self._store.kept_days = kept_days(model.label_delay)
         self._current = self._start(model, self._store)
         _log.warning("Model %s from %s is now in force", model.version, self._path)
+
+
+def give_probabilities(payments: Sequence[Payment], probabilities: list[float], threshold: float, version: str) -> None:
+    for payment, probability in zip(payments, probabilities, strict=True):
+        fields = payment.fields
+        fields["fraudProbability"], fields["modelVersion"] = probability, version
+        if probability > threshold:
+            fields["flagged"] = payment.flagged = True
 
 
 def open_model(

@@ -149,10 +149,16 @@ class RuleBatch:
         for (key, turn), verdict in zip(self._firsts.items(), verdicts, strict=True):
             name, time, position = self._homes[turn]
             changes.verdicts.append((name, key, time, position, verdict))
+        self.save_windows()
+
+    def save_windows(self) -> None:
+        """What later payments need, unless they are repeats. `save` then has only the verdicts left."""
+        changes = self._changes
         for name, timeline in self._timelines.items():
             if any(bursts := timeline.changes()):
                 changes.bursts[name] = bursts
         self._store.save(changes)
+        self._changes, self._timelines = Changes(positions=changes.positions), {}
 
     def _earlier(self, turn: int) -> Answer | None:
         if (first := self._firsts.get(self.payments[turn].key)) is not None:

@@ -44,3 +44,5 @@ class PlainBatch:
 
     def save(self) -> None:
         """There is nothing to store."""
+
+    save_windows = save

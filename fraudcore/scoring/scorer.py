@@ -82,7 +82,7 @@ class Scorer:
     def score(self, payments: Sequence[Payment]) -> None:
         for _ in self._runs(payments, self._history.lookup):
             pass
-        _note_time(payments)
+        note_time(payments)
 
     def in_parts(self, payments: Sequence[Payment], *, ahead: bool = False) -> Parts:
         """For a caller that has work to do on the results, which then overlaps the recent store's.
@@ -94,7 +94,7 @@ class Scorer:
 
     def _timed_runs(self, payments: Sequence[Payment], lookup: Lookup, pause: bool) -> Iterator[Sequence[Payment]]:
         for run in self._runs(payments, lookup, pause):
-            _note_time(run)
+            note_time(run)
             yield run
 
     def _runs(self, payments: Sequence[Payment], lookup: Lookup, pause: bool = False) -> Iterator[Sequence[Payment]]:
@@ -112,10 +112,17 @@ class Scorer:
                         self._learner.before(payment)  # again, for what those ahead of it in the group made due
                     self._apply_rules(payment, watch)
         else:
-            for payment in payments:
-                self._score(payment, history, watch)
-                self._apply_rules(payment, watch)
-            self._predict([payment for payment in payments if not payment.repeat])
+            self._predict(self._score_with_rules(payments, history, watch))
+        self._decide(payments, watch)
+
+    def _score_with_rules(self, payments: Sequence[Payment], history: History, watch: Watch | None) -> list[Payment]:
+        """Gives those that are no repeats."""
+        for payment in payments:
+            self._score(payment, history, watch)
+            self._apply_rules(payment, watch)
+        return [payment for payment in payments if not payment.repeat]
+
+    def _decide(self, payments: Sequence[Payment], watch: Watch | None) -> None:
         for payment in payments:
             if not payment.repeat:
                 decide(payment, self._settings.threshold)
@@ -160,7 +167,7 @@ def _unrelated(payments: Sequence[Payment], *, by_account: bool) -> Iterator[Seq
     yield payments[start:]
 
 
-def _note_time(payments: Sequence[Payment]) -> None:
+def note_time(payments: Sequence[Payment]) -> None:
     ready = time.time_ns() // 1000
     for payment in payments:
         # A producer's clock may run ahead of ours.

@@ -7,9 +7,11 @@ import subprocess
 import sys
 import time
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 import orjson
+import psutil
 
 from fraudcore.kafka.admin import admin_client, group_lag
 from fraudcore.kafka.publisher import Publisher
@@ -138,3 +140,11 @@ class Deployment:
             process.wait()
         for tail, _ in self._tails.values():
             tail.close()
+
+
+def children_running(module):
+    found = []
+    for child in psutil.Process().children():
+        with suppress(psutil.NoSuchProcess):  # it has just ended
+            found += [child] * (module in child.cmdline())
+    return found

@@ -7,6 +7,7 @@ from functools import cache
 import orjson
 
 from fraudcore.engine import EngineSettings
+from fraudcore.model.extractor import Extractor
 from fraudcore.model.features import FEATURES
 from fraudcore.model.file import Model, write_model
 from fraudcore.payments import parse_payment
@@ -35,6 +36,13 @@ def scored(id_, day, src="alice", dst="shop", amount=10.0, score=0.0, **others):
 
 def named(row) -> dict[str, float]:
     return dict(zip(FEATURES, row, strict=True))
+
+
+def spy_on_rows(monkeypatch) -> list[bytes]:
+    """Gains the packed rows of each batch that a model reads from now on."""
+    seen, extract = [], Extractor.packed_rows
+    monkeypatch.setattr(Extractor, "packed_rows", lambda *given: seen.append(found := extract(*given)) or found)
+    return seen
 
 
 def labelled_payments(prefix: str = "") -> list[Fields]:

@@ -10,12 +10,11 @@ from fraudbeam.cli import main
 from fraudcore.engine import ConnectedScorer, Engine, EngineSettings
 from fraudcore.jobs import backfill as job
 from fraudcore.model import ModelSettings
-from fraudcore.model.extractor import Extractor
 from fraudcore.model.features import FEATURES
 from fraudcore.payments import parse_payment
 from fraudcore.settings import RedisSettings, Servers
 from fraudcore.times import format_time, parse_time
-from tests.support.model import DELAY, at, own_model_file, records, save, with_own_fields
+from tests.support.model import DELAY, at, own_model_file, records, save, spy_on_rows, with_own_fields
 
 pytestmark = pytest.mark.servers
 
@@ -47,12 +46,11 @@ def check(rows, cassandra, redis_url, monkeypatch):
     """Each account's next payment has the features and the answer that it has after a replay."""
 
     def run(model):
-        seen, extract = [], Extractor.packed_rows
         latest = {row["srcAccount"]: row for row in rows}.values()
         probes = [{**row, "id": "probe", "time": at(20) + 9, "fraud": None} for row in latest]
         with Engine.embedded(EngineSettings(model=ModelSettings(model, label_delay=DELAY))) as engine:
             engine.score(engine.parse(records(rows)).ok)
-            monkeypatch.setattr(Extractor, "packed_rows", lambda *given: seen.append(found := extract(*given)) or found)
+            seen = spy_on_rows(monkeypatch)
             engine.score(replayed := engine.parse(records(probes)).ok)
         servers = Servers(cassandra=cassandra, redis=RedisSettings(redis_url))
         with closing(ConnectedScorer(EngineSettings(model=ModelSettings(model)), servers)) as scorer:

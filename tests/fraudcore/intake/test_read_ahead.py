@@ -2,7 +2,6 @@ import os
 import signal
 from contextlib import closing
 
-import psutil
 import pytest
 
 from fraudcore.currency import CurrencySettings
@@ -10,7 +9,7 @@ from fraudcore.engine import Engine, EngineSettings
 from fraudcore.errors import FraudbeamError, UsageError
 from fraudcore.files import FileSettings
 from fraudcore.intake.read_ahead import FileIntake
-from tests.support.jobs import CASES
+from tests.support.jobs import CASES, children_running
 
 
 @pytest.fixture
@@ -28,7 +27,7 @@ def large(tmp_path):
 
 
 def readers():
-    return [child for child in psutil.Process().children() if "fraudcore.intake.read_ahead" in child.cmdline()]
+    return children_running("fraudcore.intake.read_ahead")
 
 
 def test_a_second_process_gives_the_same_payments_dead_letters_and_progress(files):

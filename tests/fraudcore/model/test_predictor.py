@@ -13,13 +13,12 @@ from fraudcore.files import FileSettings, read_records
 from fraudcore.history.learning import fold
 from fraudcore.labels import Label
 from fraudcore.model import ModelSettings, open_predictor
-from fraudcore.model.extractor import Extractor
 from fraudcore.model.features import ALIKE_FEATURES, FEATURES
 from fraudcore.model.file import read_model
 from fraudcore.payments import parse_payment
 from fraudcore.settings import RedisSettings, Servers
 from fraudcore.times import parse_time
-from tests.support.model import DELAY, at, own_model_file, records, with_own_fields
+from tests.support.model import DELAY, at, own_model_file, records, spy_on_rows, with_own_fields
 
 ROWS = with_own_fields()[:1000]
 
@@ -152,8 +151,7 @@ def test_a_model_needs_a_store(model):
 @pytest.mark.servers
 def test_features_from_cassandra_and_redis_equal_a_replays(model, fresh_keyspace, redis_url, monkeypatch):
     rows = [row for row in ROWS if row["srcAccount"].endswith(("-1", "-2", "-3", "-4", "-5"))]
-    seen, extract = [], Extractor.packed_rows
-    monkeypatch.setattr(Extractor, "packed_rows", lambda *given: seen.append(found := extract(*given)) or found)
+    seen = spy_on_rows(monkeypatch)
     replayed = replay(rows, model)
 
     settings = EngineSettings(model=ModelSettings(model))
