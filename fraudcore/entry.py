@@ -53,11 +53,6 @@ def collect_rarely() -> None:
     atexit.register(gc.freeze)
 
 
-def switch_often() -> None:
-    """After each answer from a store, its thread waits this long for a busy one to give way. The usual is 5 ms."""
-    sys.setswitchinterval(0.0005)
-
-
 def quieten_clients() -> None:
     for package in _CHATTY:
         logging.getLogger(package).setLevel(logging.CRITICAL)

@@ -3,6 +3,7 @@
 import gc
 import logging
 import os
+import sys
 from functools import partial
 
 from fastapi import FastAPI
@@ -14,13 +15,13 @@ from fraudbeam.service.server import bind, serve
 from fraudbeam.service.settings import Connection, ListenSettings
 from fraudcore.accounts import parse_account
 from fraudcore.engine import EngineSettings
-from fraudcore.entry import switch_often
 from fraudcore.ledger.store import LedgerSettings
 from fraudcore.webhooks import WebhookSettings
 
 _log = logging.getLogger(__name__)
 _MOST_WORKERS_UNASKED = 4
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_SWITCH_SECONDS = 0.0005
 _AN_IBAN = "DE89370400440532013000"
 
 
@@ -63,5 +64,6 @@ def _app(mode: Mode, listen: ListenSettings) -> FastAPI:
     gc.freeze()
     # A waiting request holds about a hundred objects. At the usual threshold they are walked again and again.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    switch_often()
+    # After each answer from a store, its thread waits this long for a busy event loop to give way. The usual is 5 ms.
+    sys.setswitchinterval(_SWITCH_SECONDS)
     return app

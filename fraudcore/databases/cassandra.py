@@ -150,10 +150,13 @@ class Cassandra:
 
     def batches(self, cql: str, rows: Iterable[tuple[str, Sequence[Any]]]) -> Iterator[Request]:
         """Unlogged batches of one write statement, given each row's partition key and values."""
-        statement, writes = None, Writes(self)
-        for key, values in rows:
-            statement = statement or self.prepare(cql)
-            writes.add(statement, key, values, size_of(values))
+        return self.mixed_batches((cql, key, values) for key, values in rows)
+
+    def mixed_batches(self, rows: Iterable[tuple[str, str, Sequence[Any]]]) -> Iterator[Request]:
+        """Each row has its own statement. Rows with one key, in whatever tables, cost the server one write."""
+        writes = Writes(self)
+        for cql, key, values in rows:
+            writes.add(self.prepare(cql), key, values, size_of(values))
         return writes.batches(_BATCH_BYTES)
 
     def select_in(self, cql: str, keys: Iterable[str], per_request: int) -> Iterator[Request]:

@@ -108,24 +108,23 @@ class HistoryTables:
 
     def changes(self, changes: Sequence[tuple[History, Mapping[str, int], Mapping[str, bytes]]]) -> Iterator[Request]:
         """Given rows, and their accounts' timestamps and summaries. A row that holds `NOTHING` is deleted."""
+        writes = []
         for index, (name, key) in enumerate(_TABLES):
-            stored: list[Row] = []
-            deleted: list[Row] = []
+            columns = f"{key}, {_TOTALS}" if index else f"{key}, {_TOTALS}, summary"
+            insert = f"INSERT INTO {{ks}}.{name} ({columns}) VALUES (?, ?, ?, ?, ?) USING TIMESTAMP ?"
+            delete = f"DELETE FROM {{ks}}.{name} USING TIMESTAMP ? WHERE {key.replace(',', ' = ? AND')} = ?"
             for history, stamps, summaries in changes:
                 for row_key, totals in history.tables()[index].items():
                     src = row_key[0] if index else row_key
                     names = (to_ascii(src), to_ascii(row_key[1])) if index else (to_ascii(src),)
                     if not totals[2]:
-                        deleted.append((stamps[src], *names))
+                        row: Row = stamps[src], *names
                     elif index:
-                        stored.append((*names, *totals, stamps[src]))
+                        row = *names, *totals, stamps[src]
                     else:
-                        stored.append((*names, *totals, summaries.get(src), stamps[src]))
-            columns = f"{key}, {_TOTALS}" if index else f"{key}, {_TOTALS}, summary"
-            insert = f"INSERT INTO {{ks}}.{name} ({columns}) VALUES (?, ?, ?, ?, ?) USING TIMESTAMP ?"
-            yield from self._cassandra.batches(insert, ((row[0], row) for row in stored))
-            delete = f"DELETE FROM {{ks}}.{name} USING TIMESTAMP ? WHERE {key.replace(',', ' = ? AND')} = ?"
-            yield from self._cassandra.batches(delete, ((row[1], row) for row in deleted))
+                        row = *names, *totals, summaries.get(src), stamps[src]
+                    writes.append((insert if totals[2] else delete, names[0], row))
+        return self._cassandra.mixed_batches(writes)
 
     def erasures(self, accounts: Sequence[tuple[str, int]]) -> Iterator[Request]:
         """Requests that delete all rows of each account, under its timestamp."""

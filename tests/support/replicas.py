@@ -120,6 +120,9 @@ class Replicas:
     def batches(self, cql, rows):
         return [(_parse(cql), values) for _, values in rows]
 
+    def mixed_batches(self, rows):
+        return [(_parse(cql), values) for cql, _, values in rows]
+
     def select_in(self, cql, keys, per_request):
         return [(_parse(cql), (keys,))] if (keys := list(keys)) else []
 
@@ -143,7 +146,7 @@ class Replicas:
         if isinstance(statement, SimpleNamespace):
             copies += statement.consistency_level == ConsistencyLevel.ALL
             statement, values = statement.statement, statement.values
-        given = dict(zip(statement.markers, values, strict=True))
+        given = dict(zip(statement.markers, values or (), strict=True))
         if statement.table == "tables":
             return [("meta",)]
         if statement.table == "Meta":
@@ -205,6 +208,7 @@ class Replicas:
     def _read(self, statement, given, copies):
         keys = _KEYS.get(statement.table, ("name",))
         wanted = [sorted(given[key]) if isinstance(given[key], list) else [given[key]] for key in keys if key in given]
+        wanted = wanted or [sorted({key for held in self._replicas for table, key in held if table == statement.table})]
         columns = {_DELETED, *(name.removeprefix("WRITETIME(").rstrip(")") for name in statement.selected)}
         found = []
         for partition in wanted[0]:
