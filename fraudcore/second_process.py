@@ -15,10 +15,10 @@ _PIPE_BYTES = 1 << 19
 
 
 class SecondProcess:
-    """Starts now. `module` calls `serve` when it is the main one, and `work` says what it does, for an error."""
+    """Starts now. `module` calls `serve` when it is the main one. `work` and `advice` are for an error."""
 
-    def __init__(self, module: str, work: str) -> None:
-        self._work = work
+    def __init__(self, module: str, work: str, advice: str = "--one-process does without it") -> None:
+        self._work, self._advice = work, advice
         # Not multiprocessing: it would import the caller's main module again, or fork a process that has threads.
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", module],
@@ -55,7 +55,7 @@ class SecondProcess:
             with suppress(BrokenPipeError):
                 self._orders.close()  # or one that waits for an order
             cause = f"the process that {self._work} ended early, with status {self._process.wait()}"
-            raise FraudbeamError(f"{cause}; --one-process does without it") from None
+            raise FraudbeamError(f"{cause}; {self._advice}") from None
 
 
 def serve(answers: Callable[[Iterator[Any]], Iterator[object]]) -> int:

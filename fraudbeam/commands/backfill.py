@@ -2,14 +2,14 @@
 
 import argparse
 import sys
-from contextlib import ExitStack, closing
+from contextlib import closing
 from dataclasses import replace
 
 from fraudbeam.labelled_file import read_file
 from fraudcore import flags
 from fraudcore.backtest.protocol import WEEK
 from fraudcore.engine import EngineSettings
-from fraudcore.entry import SOME_REFUSED, switch_often
+from fraudcore.entry import SOME_REFUSED
 from fraudcore.files import FileSettings
 from fraudcore.model import ModelSettings
 from fraudcore.settings import CassandraSettings, HistorySettings, RedisSettings, Servers
@@ -28,9 +28,7 @@ def run(args: argparse.Namespace) -> int:
     settings, servers = flags.load(EngineSettings, args), flags.load(Servers, args)
     settings = replace(settings, model=replace(settings.model, label_delay=_label_delay(settings.model)))
     warnings: list[str] = []
-    with closing(Backfill(settings, servers)) as backfill, ExitStack() as held:
-        held.callback(sys.setswitchinterval, sys.getswitchinterval())
-        switch_often()
+    with closing(Backfill(settings, servers)) as backfill:
         for records in read_file(args, "backfill", warnings):
             backfill.add(records)
         loaded = backfill.finish()

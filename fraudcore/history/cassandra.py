@@ -26,6 +26,13 @@ _LABEL = "UPDATE {ks}.WithheldPayments USING TTL ? AND TIMESTAMP ? SET fraud = ?
 _REMEMBERED = "SELECT value FROM {ks}.Meta WHERE name = ?"
 _REMEMBER = "INSERT INTO {ks}.Meta (name, value) VALUES (?, ?)"
 _WRITTEN = {"LearnedPayments": "state", "WithheldPayments": "content"}
+_TABLES_READ = (
+    "AccountStats",
+    "AccountToCountryTransactions",
+    "AccountToAccountTransactions",
+    "LearnedPayments",
+    "EmptiedAccounts",
+)
 
 _log = logging.getLogger(__name__)
 
@@ -53,8 +60,13 @@ class CassandraHistory:
     def account(self, name: str) -> History:
         return self._tables.account(name)
 
-    def is_empty(self) -> bool:
-        return not self._cassandra.execute(self._cassandra.prepare("SELECT account FROM {ks}.AccountStats LIMIT 1"))
+    def begin_load(self) -> bool:
+        """Whether history is empty. If so, this writer remembers what it meets, and reads nothing that is new."""
+        lanes, cassandra = self.open_journal().lanes, self._cassandra
+        if any(cassandra.execute(cassandra.prepare(f"SELECT * FROM {{ks}}.{name} LIMIT 1")) for name in _TABLES_READ):
+            return False
+        self._changes.newcomers.start(lanes)
+        return True
 
     def known(self, keys: Iterable[str]) -> set[str]:
         """Those of these payments that are learned or withheld."""
@@ -128,7 +140,7 @@ class CassandraHistory:
         _require_old_timestamps(cassandra)
         _warn_of_one_copy(cassandra)
         entries = Entries(cassandra, self._tables, self._settings)
-        return Journal(cassandra, Heads(cassandra), entries, self._settings.lanes)
+        return Journal(cassandra, Heads(cassandra), entries, self._settings.lanes, self._changes.newcomers)
 
 
 def _require_old_timestamps(cassandra: Cassandra) -> None:

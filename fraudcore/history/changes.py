@@ -11,6 +11,7 @@ from fraudcore.history.draft import Draft
 from fraudcore.history.entries import USUAL, Entry
 from fraudcore.history.exact import Exact, ExactTotals
 from fraudcore.history.lanes import checksum
+from fraudcore.history.newcomers import Newcomers
 from fraudcore.history.rows import History, Learnable, Withheld
 from fraudcore.history.summary import Summary, fill_from, summaries_of
 from fraudcore.history.tables import HistoryTables, from_ascii
@@ -32,12 +33,14 @@ class Changes:
     """Each public method is a `journal.Plan`."""
 
     def __init__(self, cassandra: Cassandra, tables: HistoryTables, keys_per_request: int) -> None:
+        self.newcomers = Newcomers()
         self._cassandra = cassandra
         self._tables = tables
         self._keys_per_request = keys_per_request
 
     def learning(self, batches: Mapping[str, list[Learnable]]) -> dict[str, Entry]:
-        learned = self.rows(LEARNED, (payment.key for batch in batches.values() for payment in batch))
+        keys = {payment.key for batch in batches.values() for payment in batch}
+        learned = self.rows(LEARNED, keys - self.newcomers.payments)
         new = {lane: [payment for payment in batch if payment.key not in learned] for lane, batch in batches.items()}
         draft = self._draft([payment for batch in new.values() for payment in batch])
         for batch in new.values():
@@ -85,10 +88,15 @@ class Changes:
 
     def _draft(self, payments: Sequence[Learnable]) -> Draft:
         rows, tables = History.needed_by(payments), self._tables
-        written = dict.fromkeys(rows.accounts, 0)
-        summaries = tables.fill_accounts(rows.accounts, written)
-        bare = {src: totals for src, totals in rows.accounts.items() if src not in summaries}
+        unmet = rows.accounts.keys() & self.newcomers.accounts
+        stored = {src: NOTHING for src in rows.accounts if src not in unmet}
+        written = dict.fromkeys(stored, 0)
+        summaries = tables.fill_accounts(stored, written)
+        bare = {src: totals for src, totals in stored.items() if src not in summaries}
         self._note_emptied(written)
+        rows.accounts.update(stored)
+        written |= dict.fromkeys(unmet, 0)
+        summaries |= {src: Summary(complete=True) for src in unmet}
 
         maybe_exact = {src for src, summary in summaries.items() if summary.has_exact}
         maybe_exact.update(src for src, totals in bare.items() if totals[2])

@@ -20,6 +20,7 @@ from fraudcore.databases.cassandra import Cassandra
 from fraudcore.history.entries import Entries, Entry
 from fraudcore.history.heads import Heads
 from fraudcore.history.lanes import Head, Slot, checksum
+from fraudcore.history.newcomers import Newcomers
 from fraudcore.history.upgrade import take_over
 from fraudcore.kafka.partitions import partition_of
 
@@ -40,13 +41,20 @@ Plan = Callable[[Mapping[str, list[T]]], dict[str, Entry]]
 
 
 class Journal:
-    def __init__(self, cassandra: Cassandra, heads: Heads, entries: Entries, lanes: int) -> None:
+    def __init__(
+        self, cassandra: Cassandra, heads: Heads, entries: Entries, lanes: int, newcomers: Newcomers | None = None
+    ) -> None:
+        self._newcomers = newcomers or Newcomers()
         self._heads = heads
         self._entries = entries
         self._finished: dict[str, str] = {}  # by lane, our own last entry
         take_over(cassandra, heads, entries)
         self._lanes = int(heads.set_once("lanes", b"%d" % lanes))
         self._grow(lanes)
+
+    @property
+    def lanes(self) -> list[str]:
+        return [_lane(number, self._lanes) for number in range(self._lanes)]
 
     def apply(self, items: Sequence[T], plan: Plan[T]) -> int:
         """Says how many payments joined history. An account's items are taken in order."""
@@ -85,13 +93,15 @@ class Journal:
         self._entries.finish(unknown)
         done.update(unknown)
 
+        self._newcomers.look_at(heads, batches)
         planned = plan(batches)
         entries = {lane: entry for lane, entry in planned.items() if len(entry.content) <= _MOST_BYTES}
         self._entries.store(entries.values())
         won = self._append({lane: Slot(entries[lane].id, list(accounts[lane])) for lane in entries}, heads, done)
         self._entries.carry_out([entries[lane] for lane in won])
         self._entries.delete(entries.values())
-        self._finished.update({lane: entries[lane].id for lane in won})
+        self._finished.update(appended := {lane: entries[lane].id for lane in won})
+        self._newcomers.appended(appended)
         return sum(entries[lane].learned for lane in won), planned.keys() - won
 
     def _append(self, slots: dict[str, Slot], began: dict[str, Head], done: set[str]) -> list[str]:
@@ -117,7 +127,7 @@ class Journal:
     def _grow(self, target: int) -> None:
         """Close every lane, with its entries carried out, and only then open the new ones."""
         while (count := self._lanes) < target:
-            heads = self._read([_lane(number, count) for number in range(count)])
+            heads = self._read(self.lanes)
             if heads := {lane: head for lane, head in heads.items() if not head.moved}:
                 self._entries.finish([entry for head in heads.values() for entry in head.to_finish(None)])
                 self._heads.swap({lane: (head.stored, head.closed(target)) for lane, head in heads.items()})

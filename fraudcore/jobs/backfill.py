@@ -3,21 +3,19 @@
 import re
 from collections import deque
 from collections.abc import Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from typing import TypeVar
 
 from fraudcore.databases.cassandra import Cassandra
 from fraudcore.engine import Engine, EngineSettings
 from fraudcore.engine.scorers import require_base
 from fraudcore.history.cassandra import CassandraHistory
-from fraudcore.history.learning import fold, usual
+from fraudcore.history.learning import usual
 from fraudcore.history.sqlite import SqliteHistory
 from fraudcore.intake.checks import Checks
 from fraudcore.intake.records import Intake
-from fraudcore.kafka.partitions import partition_of
+from fraudcore.jobs.backfill_writer import BackfillWriter
 from fraudcore.labels import Label, parse_label, verdict
 from fraudcore.ledger.erased_cassandra import CassandraErased
 from fraudcore.model import Predictor
@@ -29,11 +27,7 @@ from fraudcore.secrets.identities import FIELD_HASHES
 from fraudcore.settings import Servers
 
 _AT_ONCE = 10_000
-_WRITERS = 2
-"""Cassandra works for one while the other plans. Split by Kafka's hash, they share no lane if the lanes are even."""
 _HASHED_ACCOUNT = re.compile(r"card-\d{4}-")
-
-T = TypeVar("T", Payment, Label)
 
 
 @dataclass
@@ -64,8 +58,8 @@ class Backfill:
         self._met: set[str] = set()
         self._continued: set[str] = set()
         self._redone: set[str] = set()
-        self._writing: list[Future[int]] = []
         with ExitStack() as held:
+            self._writer = held.enter_context(closing(BackfillWriter()))
             model = _open_model(settings, url)
             self._engine = engine = held.enter_context(
                 Engine.embedded(settings, predictor=(lambda _: model) if model else None)
@@ -79,11 +73,7 @@ class Backfill:
             cassandra = held.enter_context(closing(Cassandra(servers.cassandra)))
             self._history, self._erased = CassandraHistory(cassandra, servers.history), CassandraErased(cassandra)
             require_base(self._history, settings.currency.base, f"keyspace {servers.cassandra.keyspace}")
-            self._history.open_journal()
-            self._has_past = not self._history.is_empty()
-            self._writers = [CassandraHistory(cassandra, servers.history) for _ in range(_WRITERS)]
-            # Cassandra works on one batch while the next is scored.
-            self._threads = held.enter_context(ThreadPoolExecutor(_WRITERS, "history"))
+            self._writer.connect(servers, threshold)
             self.close = held.pop_all().close
 
     def add(self, records: Records) -> None:
@@ -92,19 +82,20 @@ class Backfill:
         parsed = self._engine.parse(_those(records, [not each for each in is_label]))
         self._refuse(parsed.refused)
         self._payments += parsed.ok
-        if len(self._payments) >= _AT_ONCE or any(is_label):
+        # The first batches are small, so that Cassandra has work early.
+        if len(self._payments) >= min(self.loaded.payments, _AT_ONCE) or any(is_label):
             self._load()
         if any(is_label):
             found = Intake(parse_label, self._engine.content_filter)(_those(records, is_label))
             self._refuse(found.refused)
             labels = self._erased.labels(found.ok)
             self._engine.label(labels)
-            self._write([], labels)
+            self._writer.write([], labels)
             self.loaded.labels += len(labels)
 
     def finish(self) -> Loaded:
         self._load()
-        self._wait()
+        self.loaded.learned = self._writer.learned()
         self.loaded.waiting = len(self._due)
         return self.loaded
 
@@ -114,15 +105,16 @@ class Backfill:
             ContentFilter.keyed(self._settings.filter)  # raises, since the jobs could not make the same hashes
         if not (payments := list(self._erased.payments(payments))):
             return
-        if self._has_past:
+        if not self._writer.found_empty():
             self._seed([payment for payment in payments if payment.spent])
         self._engine.score(payments)
         self.loaded.checks.add(payments)
         self.loaded.payments += len(payments)
         if self._recent:
             self._recent.observe(payments)
-        known = self._history.known(payment.key for payment in payments if payment.src in self._redone)
-        self._write([payment for payment in payments if payment.key not in known], self._labels_due(payments))
+        redone = [payment.key for payment in payments if payment.src in self._redone]
+        known = self._history.known(redone) if redone else ()
+        self._writer.write([payment for payment in payments if payment.key not in known], self._labels_due(payments))
 
     def _seed(self, payments: Sequence[Payment]) -> None:
         new = [payment for payment in payments if payment.src not in self._met]
@@ -148,19 +140,6 @@ class Backfill:
             labels.append(self._due.popleft())
         return labels
 
-    def _write(self, payments: Sequence[Payment], labels: Sequence[Label]) -> None:
-        def write(history: CassandraHistory, payments: list[Payment], labels: list[Label]) -> int:
-            learned = fold(history, payments, self._settings.score.threshold).learned
-            return learned + (history.label(labels) if labels else 0)
-
-        parts = list(zip(self._writers, _by_writer(payments), _by_writer(labels), strict=True))
-        self._wait()
-        self._writing = [self._threads.submit(write, *part) for part in parts]
-
-    def _wait(self) -> None:
-        while self._writing:
-            self.loaded.learned += self._writing.pop().result()
-
     def _refuse(self, letters: Sequence[DeadLetter]) -> None:
         self.loaded.refused += len(letters)
         self.loaded.first_refused = self.loaded.first_refused or next(iter(letters), None)
@@ -177,13 +156,6 @@ def _open_model(settings: EngineSettings, redis_url: str | None) -> Predictor | 
     model = read_model(settings.model.path)
     store = open_store(kept_days(model.label_delay), None, redis_url)
     return ModelPredictor(model, store, settings.model.threshold, settings.model.label_delay)
-
-
-def _by_writer(items: Sequence[T]) -> list[list[T]]:
-    parts: list[list[T]] = [[] for _ in range(_WRITERS)]
-    for item in items:
-        parts[partition_of(item.src.encode(), _WRITERS)].append(item)
-    return parts
 
 
 def _those(records: Records, chosen: list[bool]) -> Records:

@@ -202,4 +202,5 @@ def test_racing_writers_count_once_while_a_node_dies_and_returns(nodes, keyspace
     write(3)
     with closing(Cassandra(keyspace)) as session:
         found = until_available(lambda: rows_of(CassandraHistory(session, HistorySettings()), accounts))
+        assert not until_available(lambda: CassandraHistory(session, HistorySettings()).begin_load())
     assert_same_tables(found, expected_tables(as_scored(payments)))

@@ -10,7 +10,7 @@ from unittest import mock
 import pytest
 
 from fraudcore.errors import Unavailable
-from fraudcore.history import cassandra, changes, draft, entries, journal, lanes
+from fraudcore.history import cassandra, changes, draft, entries, journal, lanes, newcomers
 from fraudcore.history.cassandra import CassandraHistory
 from fraudcore.history.totals import NOTHING
 from fraudcore.labels import Label
@@ -48,6 +48,7 @@ def run(replicas, *modules):
                 patches.enter_context(mock.patch.object(module, name, getattr(replicas, name)))
         # Short heads, so that entries fall out of them.
         patches.enter_context(mock.patch.object(lanes, "_MOST_SLOTS", replicas.rng.choice([1, 2, 24])))
+        patches.enter_context(mock.patch.object(newcomers, "_BITS", 256))
         replicas.run()
 
 
@@ -87,17 +88,26 @@ def is_exact(replicas, payments, inside):
     return rows_of(store, ACCOUNTS) == expected == {key: row for key, row in looked_up.items() if row != NOTHING}
 
 
-def start_new_writers(replicas, calls):
+def loader(*arguments):
+    """A backfill's writer, which reads nothing that it knows to be absent."""
+    (store := CassandraHistory(*arguments)).begin_load()
+    return store
+
+
+def start_new_writers(replicas, calls, kinds=(CassandraHistory,)):
     """Each call is seen through by one of them. A stray copy of some calls is left to die at any point."""
     rng = replicas.rng
     count = rng.randint(2, 3)
-    for mine in [calls[first::count] for first in range(count)]:
-        store = partial(CassandraHistory, replicas, HistorySettings(lanes=rng.choice([1, 1, 1, 2])))
+    for mine, kind in zip([calls[first::count] for first in range(count)], itertools.cycle(kinds)):
+        store = partial(kind, replicas, HistorySettings(lanes=rng.choice([1, 1, 1, 2])))
         replicas.start(partial(deliver, store, mine), death_rate=rng.choice([0, 0.002]))
     replicas.start(partial(deliver, store, rng.sample(calls, 3), successor=False), death_rate=0.01)
 
 
-def test_totals_are_exact_in_every_seed():
+@pytest.mark.parametrize(
+    "kinds", [pytest.param([CassandraHistory], id="jobs"), pytest.param([loader, CassandraHistory], id="and backfills")]
+)
+def test_totals_are_exact_in_every_seed(kinds):
     def exact(seed):
         replicas = Replicas(seed)
         rng = replicas.rng
@@ -107,7 +117,7 @@ def test_totals_are_exact_in_every_seed():
             labels = [Label(risky.src, str(risky.fields["id"]), rng.random() < 0.5, rng.randint(1, 3)) for _ in "123"]
             calls += [("withhold", [risky]), *(("label", [label]) for label in labels)]
             inside += [] if max((label.time, label.fraud) for label in labels)[1] else [risky]
-        start_new_writers(replicas, rng.sample(calls, len(calls)))
+        start_new_writers(replicas, rng.sample(calls, len(calls)), kinds)
         run(replicas)
         return is_exact(replicas, payments, inside)
 

@@ -1,19 +1,23 @@
 """`backfill` against real Cassandra and Redis, beside a replay of the same file."""
 
+import itertools
 import uuid
 from contextlib import closing
 
 import numpy as np
 import pytest
 
+from fraudbeam import labelled_file
 from fraudbeam.cli import main
 from fraudcore.engine import ConnectedScorer, Engine, EngineSettings
 from fraudcore.jobs import backfill as job
+from fraudcore.jobs.backfill_writer import BackfillWriter
 from fraudcore.model import ModelSettings
 from fraudcore.model.features import FEATURES
 from fraudcore.payments import parse_payment
 from fraudcore.settings import RedisSettings, Servers
 from fraudcore.times import format_time, parse_time
+from tests.support.jobs import children_running
 from tests.support.model import DELAY, at, own_model_file, records, save, spy_on_rows, with_own_fields
 
 pytestmark = pytest.mark.servers
@@ -30,9 +34,14 @@ def rows():
 
 
 @pytest.fixture
-def backfill(cassandra, redis_url, tmp_path, monkeypatch):
+def keyspace(request):
+    return request.getfixturevalue(getattr(request, "param", "cassandra"))
+
+
+@pytest.fixture
+def backfill(keyspace, redis_url, tmp_path, monkeypatch):
     monkeypatch.setattr(job, "_AT_ONCE", 1)
-    where = "--cassandra", cassandra.servers, "--keyspace", cassandra.keyspace, "--redis", redis_url
+    where = "--cassandra", keyspace.servers, "--keyspace", keyspace.keyspace, "--redis", redis_url
 
     def run(*files, model=None):
         paths = [save(tmp_path / f"{number}.jsonl", rows) for number, rows in enumerate(files)]
@@ -42,7 +51,7 @@ def backfill(cassandra, redis_url, tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def check(rows, cassandra, redis_url, monkeypatch):
+def check(rows, keyspace, redis_url, monkeypatch):
     """Each account's next payment has the features and the answer that it has after a replay."""
 
     def run(model):
@@ -52,7 +61,7 @@ def check(rows, cassandra, redis_url, monkeypatch):
             engine.score(engine.parse(records(rows)).ok)
             seen = spy_on_rows(monkeypatch)
             engine.score(replayed := engine.parse(records(probes)).ok)
-        servers = Servers(cassandra=cassandra, redis=RedisSettings(redis_url))
+        servers = Servers(cassandra=keyspace, redis=RedisSettings(redis_url))
         with closing(ConnectedScorer(EngineSettings(model=ModelSettings(model)), servers)) as scorer:
             scorer.score(live := [parse_payment(dict(row), 0) for row in probes])
         in_replay, on_servers = np.frombuffer(b"".join(seen)).reshape(2, len(probes), -1)
@@ -71,6 +80,32 @@ def test_it_leaves_what_a_replay_does_also_when_resumed_or_repeated(rows, backfi
     assert backfill(rows[::-1], model=model) == 0
     assert backfill(rows[300:], rows[:300], model=model) == 0
     assert "Loaded 805 payments into history, the recent store, the model's state; 0 were" in capsys.readouterr().err
+    check(model)
+
+
+@pytest.mark.parametrize("keyspace", ["fresh_keyspace"], indirect=True)
+def test_a_first_load_in_many_batches(rows, backfill, check, tmp_path, monkeypatch):
+    monkeypatch.setattr(labelled_file, "_BATCH_SIZE", 90)
+    model = own_model_file(tmp_path)
+    assert backfill(rows, model=model) == 0
+    check(model)
+
+
+@pytest.mark.parametrize("keyspace", ["fresh_keyspace"], indirect=True)
+def test_a_load_whose_writer_died_is_resumed(rows, backfill, check, tmp_path, capsys, monkeypatch):
+    model, write, calls = own_model_file(tmp_path), BackfillWriter.write, itertools.count()
+
+    def die_at_the_fourth(*given):
+        write(*given)
+        if next(calls) == 3:
+            children_running("fraudcore.jobs.backfill_writer")[0].kill()
+
+    monkeypatch.setattr(labelled_file, "_BATCH_SIZE", 90)
+    monkeypatch.setattr(BackfillWriter, "write", die_at_the_fourth)
+    assert backfill(rows, model=model) == 1
+    assert "the process that writes history ended early, with status -9" in capsys.readouterr().err
+    assert backfill(rows, model=model) == 0
+    assert not children_running("fraudcore.jobs.backfill_writer")
     check(model)
 
 

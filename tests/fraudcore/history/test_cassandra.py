@@ -196,3 +196,19 @@ def test_a_keyspace_of_format_1_is_scored_against_and_then_taken_over(fresh_keys
         few.erase("alice", [payment(number, "alice").key for number in range(6)])
         for table in ("Registers", "JournalEntries", "LearnedPayments", "WithheldPayments", "ExactTotals"):
             assert "alice" not in repr(session.run(f"SELECT * FROM {{ks}}.{table}"))
+
+
+def test_a_first_load_reads_nothing_new_until_another_writer_comes(fresh_keyspace):
+    payments = some_payments(60, ["alice", "bob"]) + some_payments(30, ["carol"])
+    with closing(Watched(fresh_keyspace)) as session:
+        loader, job = (CassandraHistory(session, HistorySettings(lanes=1)) for _ in "12")
+        assert loader.begin_load()
+        session.sent.clear()
+        assert loader.learn(payments[:30]) == 30
+        read = {each.prepared_statement.query_string for each in session.sent if hasattr(each, "prepared_statement")}
+        assert [cql for cql in read if "Heads" not in cql] == []
+        assert loader.learn(payments[:60]) == 30
+        assert job.learn(payments[60:70]) == 10
+        assert loader.learn(payments) == 20
+        assert not job.begin_load()
+        assert_same_tables(rows_of(job, ["alice", "bob", "carol"]), expected_tables(as_scored(payments)))
