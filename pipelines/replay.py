@@ -4,6 +4,7 @@ parsed files ──> score and learn, in order ──> results and dead letters
 """
 
 from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
 
 import apache_beam as beam
 
@@ -14,8 +15,16 @@ from pipelines.embedded import run_embedded
 from pipelines.options import beam_options
 from transforms.replay import ReadParsed, ScoreAndLearn, WriteResults
 
+if TYPE_CHECKING:
+    from fraudcore.engine.lagging import LaggingScorer
 
-def replay(batches: Iterable[Parsed[Payment]], engine: Engine, write: Callable[[Parsed[Payment]], None]) -> None:
+
+def replay(
+    batches: Iterable[Parsed[Payment]],
+    engine: Engine,
+    write: Callable[[Parsed[Payment]], None],
+    lagging: "LaggingScorer | None" = None,
+) -> None:
     pipeline = beam.Pipeline(options=beam_options())
-    pipeline | ReadParsed(batches) | ScoreAndLearn(engine) | WriteResults(write)
+    pipeline | ReadParsed(batches) | ScoreAndLearn(engine, lagging) | WriteResults(write)
     run_embedded(pipeline)

@@ -2,7 +2,7 @@
 
 import weakref
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import apache_beam as beam
 
@@ -11,6 +11,9 @@ from fraudcore.payments import Payment
 from fraudcore.records import Parsed
 from transforms.batches import as_batches
 from transforms.lifecycle import remembering_failure
+
+if TYPE_CHECKING:
+    from fraudcore.engine.lagging import LaggingScorer
 
 _steps: "weakref.WeakValueDictionary[int, _InProcess]" = weakref.WeakValueDictionary()
 
@@ -57,17 +60,17 @@ class ReadParsed(beam.PTransform):
 class ScoreAndLearn(beam.PTransform):
     """Both jobs as one sequential step, since a Beam graph has no loop.
 
-    If the engine's model is in another process, a batch comes out when the next, or an empty element, goes in.
+    With `lagging`, a batch comes out when the next, or an empty element, goes in.
     """
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, lagging: "LaggingScorer | None" = None) -> None:
         super().__init__()
         held: list[Parsed[Payment]] = []
 
         def score(batches: list[Parsed[Payment]]) -> Iterator[list[Parsed[Payment]]]:
             nonlocal held
-            if engine.lagging:
-                engine.lagging.begin([payment for parsed in batches for payment in parsed.ok])
+            if lagging:
+                lagging.begin([payment for parsed in batches for payment in parsed.ok])
                 done, held = held, batches
                 yield done
                 return

@@ -18,11 +18,10 @@ from fraudcore.engine import Engine, EngineSettings
 from fraudcore.entry import SOME_REFUSED
 from fraudcore.errors import UsageError
 from fraudcore.files import FILES_HELP, FileSettings
-from fraudcore.intake.read_ahead import FileIntake, worth_a_process
+from fraudcore.intake.read_ahead import FileIntake
 from fraudcore.intake.sorting import SortSettings
 from fraudcore.ledger.store import LedgerSettings
 from fraudcore.messages import encode_dead_letter
-from fraudcore.model import ModelSettings, Predictor
 from fraudcore.payments import Payment
 from fraudcore.records import Parsed
 
@@ -58,35 +57,30 @@ def run(args: argparse.Namespace) -> int:
     if args.dead_letters == "-":
         raise UsageError("--dead-letters needs a file: standard output carries the scored payments")
     summary, ledger = Summary(), flags.load(LedgerSettings, args) if args.db and not settings.no_ledger else False
-    aside = worth_a_process(args.files) and not settings.one_process
     with ExitStack() as held:
-        # The model's process can't join the transaction of a --db.
-        model = _model_aside(scoring.model) if aside and not args.db else None
-        engine = held.enter_context(Engine.embedded(scoring, args.db, ledger=ledger, predictor=model))
+        engine = held.enter_context(Engine.embedded(scoring, args.db, ledger=ledger))
         output = held.enter_context(closing(Output(args.output)))
         letters = held.enter_context(open(args.dead_letters, "wb")) if args.dead_letters else None
         progress = _progress_bar(held, size) if sys.stderr.isatty() and not output.is_terminal else None
         files = FileIntake(args.files, reading, settings.batch_size, engine.intake, flags.load(SortSettings, args).sort)
+        aside, lagging = files.gains_from_a_process and not settings.one_process, None
         batches = held.enter_context(closing(files.aside(progress) if aside else files.here(progress)))
+        # The model's process can't join the transaction of a --db, and a rule that waits for its answers gains nothing.
+        if aside and engine.predictor and not (args.db or engine.rules.reads_model):
+            from fraudcore.engine.lagging import LaggingScorer
+
+            lagging = held.enter_context(closing(LaggingScorer(engine, scoring)))
         # Beam takes a second to import, in which the second process gets going.
         from pipelines.replay import replay
 
         started = time.monotonic()
-        replay(batches, engine, lambda result: _write(result, output, letters, summary))
+        replay(batches, engine, lambda result: _write(result, output, letters, summary), lagging)
         output.finish()
         # Only now, so that a run that fails leaves the database as it was, and can be repeated.
         engine.commit()
         warnings = engine.rules.warnings()
     print(summary.text(time.monotonic() - started, args.dead_letters, warnings), file=sys.stderr)
     return SOME_REFUSED if summary.refused else 0
-
-
-def _model_aside(settings: ModelSettings) -> Callable[[object], Predictor] | None:
-    if not (path := settings.path):
-        return None
-    from fraudcore.model.aside import ModelAside
-
-    return lambda _: ModelAside(path, settings)
 
 
 def _write(result: Parsed[Payment], output: Output, letters: BinaryIO | None, summary: Summary) -> None:

@@ -39,7 +39,7 @@ class Engine:
     ) -> None:
         self.intake, self.ledger, self.cases, self.database = intake, ledger, cases, database
         self.history, self.rules, self.predictor = scorer.history, scorer.rules, scorer.predictor
-        self.lists, self.list_keeper, self.lagging = scorer.lists, scorer.list_keeper, scorer.lagging
+        self.lists, self.list_keeper = scorer.lists, scorer.list_keeper
         self._scorer, self._held = scorer, held.pop_all()
 
     @classmethod

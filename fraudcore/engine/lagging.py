@@ -8,37 +8,31 @@ Then it waits for the answer, so nothing here changes a result.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Protocol, runtime_checkable
 
+from fraudcore.engine import Engine, EngineSettings
+from fraudcore.history.learning import LearnAsYouGo
 from fraudcore.history.rows import History
+from fraudcore.history.sqlite import SqliteHistory
+from fraudcore.model.aside import ModelAside
+from fraudcore.model.predictor import ModelInForce
 from fraudcore.payments import Payment
 from fraudcore.rules.batch import RuleBatch
 from fraudcore.rules.plain_batch import PlainBatch
-from fraudcore.rules.watcher import RuleWatcher
 from fraudcore.scoring.overlap import in_runs
-from fraudcore.scoring.scorer import HistorySource, Learner, Predictor, Scorer, note_time
-from fraudcore.settings import ScoreSettings
-
-
-@runtime_checkable
-class PredictorAside(Predictor, Protocol):
-    def begin(self, payments: Sequence[Payment]) -> Callable[[], None]:
-        """Starts `predict`, and gives what ends it."""
+from fraudcore.scoring.scorer import Scorer, note_time
 
 
 class LaggingScorer(Scorer):
-    """For stores in this process."""
+    """Scores in the place of an embedded engine that is new, temporary and has a model. Close it after."""
 
-    def __init__(
-        self,
-        history: HistorySource,
-        settings: ScoreSettings,
-        learner: Learner,
-        rules: RuleWatcher,
-        model: PredictorAside,
-    ) -> None:
-        super().__init__(history, settings, learner=learner, watcher=rules, predictor=model)
-        self._rules, self._model = rules, model
+    def __init__(self, engine: Engine, settings: EngineSettings) -> None:
+        history, model = engine.history, engine.predictor
+        assert isinstance(history, SqliteHistory)
+        assert isinstance(model, ModelInForce)
+        learner = LearnAsYouGo(history, settings.score.threshold, settings.model.label_delay)
+        self._rules, self._model = engine.rules, ModelAside(model.model, model.threshold, settings.model.label_delay)
+        super().__init__(history, settings.score, learner=learner, watcher=self._rules, predictor=self._model)
+        self.close = self._model.close
         self._open: tuple[Sequence[Payment], RuleBatch | PlainBatch, Callable[[], None]] | None = None
 
     def begin(self, payments: Sequence[Payment]) -> None:
@@ -55,7 +49,7 @@ class LaggingScorer(Scorer):
 
     def _begin_run(self, payments: Sequence[Payment], history: History, watch: RuleBatch | PlainBatch | None) -> None:
         assert watch is not None
-        if watch.reads_model:
+        if watch.reads_model:  # the rules were edited since the start
             self._end()
             self._score_run(payments, history, watch)
             note_time(payments)

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 
 from fraudcore.databases.sqlite import Database
-from fraudcore.engine.lagging import LaggingScorer, PredictorAside
 from fraudcore.engine.settings import EngineSettings
 from fraudcore.errors import UsageError
 from fraudcore.history.learning import LearnAsYouGo
@@ -28,9 +27,6 @@ from fraudcore.settings import Servers
 
 class StoredScorer:
     """What the two kinds share. A redelivered payment of an erased account gets an answer, and reaches no store."""
-
-    lagging: LaggingScorer | None = None
-    """If the model is in another process, and there is no ledger to write or erased account to leave out."""
 
     def __init__(
         self,
@@ -108,8 +104,6 @@ class EmbeddedScorer(StoredScorer):
             super().__init__(
                 held, settings, history, lists, erased, content_filter, model, learner=learner, database=database
             )
-        if isinstance(model, PredictorAside) and database.temporary and not ledger:
-            self.lagging = LaggingScorer(history, settings.score, learner, self.rules, model)
 
 
 class ConnectedScorer(StoredScorer):

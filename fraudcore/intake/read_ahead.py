@@ -37,7 +37,9 @@ class FileIntake:
 
     @property
     def gains_from_a_process(self) -> bool:
-        return worth_a_process(self.paths)
+        """Pipes don't: their lines are answered as they come. And /dev/fd/3 means another file to another process."""
+        plain = all(path != "-" and os.path.isfile(path) and not _is_descriptor(path) for path in self.paths)
+        return plain and _cores() > 1 and sum(map(os.path.getsize, self.paths)) >= _WORTH_A_PROCESS_BYTES
 
     def here(self, progress: Progress | None = None) -> Generator[Parsed[Payment], None, None]:
         read = chain.from_iterable(read_records(path, self.reading, self.batch_size, progress) for path in self.paths)
@@ -59,12 +61,6 @@ class FileIntake:
                 if progress:
                     progress(size)
                 yield Parsed(list(starmap(Payment, payments)), refused)
-
-
-def worth_a_process(paths: Sequence[str]) -> bool:
-    """Pipes aren't: their lines are answered as they come. And /dev/fd/3 means another file to another process."""
-    plain = all(path != "-" and os.path.isfile(path) and not _is_descriptor(path) for path in paths)
-    return plain and _cores() > 1 and sum(map(os.path.getsize, paths)) >= _WORTH_A_PROCESS_BYTES
 
 
 def _is_descriptor(path: str) -> bool:

@@ -10,13 +10,11 @@ from typing import Any
 import orjson
 
 from fraudcore.databases.sqlite import Database
-from fraudcore.labels import Label
 from fraudcore.model.extractor import kept_days
 from fraudcore.model.features import read_reasons
-from fraudcore.model.file import read_model
+from fraudcore.model.file import Model
 from fraudcore.model.own_fields import roots
 from fraudcore.model.predictor import ModelPredictor, give_probabilities
-from fraudcore.model.settings import ModelSettings
 from fraudcore.model.sqlite import SqliteFeatures
 from fraudcore.payments import Payment
 from fraudcore.records import Fields
@@ -26,16 +24,14 @@ _ATTRIBUTES = ("key", "src", "dst", "amount", "time", "score")
 
 
 class ModelAside:
-    """A `Predictor` that gives what one in this process would. It reads its file once."""
+    """Gives what a `ModelPredictor` on an empty store would."""
 
-    def __init__(self, path: str, settings: ModelSettings) -> None:
-        model = read_model(path)
-        self.threshold = model.threshold if settings.threshold is None else settings.threshold
-        self._version = model.version
+    def __init__(self, model: Model, threshold: float, reveal_after: int | None) -> None:
+        self._threshold, self._version = threshold, model.version
         own = [*model.inputs.keys, *(field.name for field in model.inputs.fields)]
         self._names = {"fraud", *roots(own)} - {"reasons"}
         self._process = SecondProcess(__name__, "runs the model")
-        self._order: tuple[object, ...] | None = model, settings
+        self._order: tuple[object, ...] | None = model, threshold, reveal_after
         self._last: Callable[[], Any] = lambda: None
 
     def begin(self, payments: Sequence[Payment]) -> Callable[[], None]:
@@ -44,13 +40,13 @@ class ModelAside:
         held = [payment.fields for payment in payments]
         columns = [list(map(attrgetter(name), payments)) for name in _ATTRIBUTES]
         own = {name: [each.get(name) for each in held] for name in self._names}
-        answer = self._ask("predict", columns, own, [read_reasons(each["reasons"]) for each in held])
+        answer = self._ask(columns, own, [read_reasons(each["reasons"]) for each in held])
 
         def end() -> None:
             probabilities, lines = answer()
             for each, line in zip(held, lines.splitlines(), strict=True):
                 each["reasons"].append(orjson.Fragment(line))
-            give_probabilities(payments, probabilities, self.threshold, self._version)
+            give_probabilities(payments, probabilities, self._threshold, self._version)
 
         return end
 
@@ -59,12 +55,6 @@ class ModelAside:
         for payment in payments:  # a rule may read the reasons next
             reasons = payment.fields["reasons"]
             reasons[-1:] = orjson.loads(orjson.dumps(reasons[-1:]))
-
-    def label(self, labels: Sequence[Label]) -> None:
-        self._ask("label", labels)()
-
-    def erase(self, account: str) -> None:
-        self._ask("erase", account)()
 
     def close(self) -> None:
         self._process.close()
@@ -95,11 +85,11 @@ def _predict(predictor: ModelPredictor, columns: list[Any], own: Fields, reasons
 
 
 def _answers(orders: Iterator[Any]) -> Iterator[object]:
-    for model, settings in islice(orders, 1):
+    for model, threshold, reveal_after in islice(orders, 1):
         store = SqliteFeatures(Database(), kept_days(model.label_delay))
-        predictor = ModelPredictor(model, store, settings.threshold, settings.label_delay)
-        for name, *arguments in orders:
-            yield _predict(predictor, *arguments) if name == "predict" else getattr(predictor, name)(*arguments)
+        predictor = ModelPredictor(model, store, threshold, reveal_after)
+        for order in orders:
+            yield _predict(predictor, *order)
 
 
 if __name__ == "__main__":

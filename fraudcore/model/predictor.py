@@ -85,6 +85,10 @@ class ModelInForce:
         self._next_check = 0.0
 
     @property
+    def model(self) -> Model:
+        return self._current.model
+
+    @property
     def threshold(self) -> float:
         return self._current.threshold
 

@@ -74,6 +74,10 @@ class RuleWatcher:
         self._current()
         return self._source.error is not None
 
+    @property
+    def reads_model(self) -> bool:
+        return self._current()[0].reads_model
+
     def warnings(self) -> list[str]:
         """About the rules in force and the payments that they have met."""
         return self._current()[1].warnings()

@@ -10,16 +10,16 @@ import orjson
 import pytest
 
 from fraudbeam.cli import main
-from fraudcore.engine import Engine, EngineSettings
 from fraudcore.engine.lagging import LaggingScorer
+from fraudcore.history.sqlite import SqliteHistory
 from fraudcore.intake import read_ahead
-from fraudcore.labels import Label
-from fraudcore.model import ModelSettings
-from fraudcore.model.aside import ModelAside
 from fraudcore.recent.sqlite import SqliteRecent
+from fraudcore.rules import RuleSettings
+from fraudcore.rules.file import parse_rules
+from fraudcore.rules.in_force import RulesInForce
 from tests.support.cards import with_check_digit
 from tests.support.jobs import CARD_KEY, children_running
-from tests.support.model import DELAY, at, model_file, own_model_file, records, save, with_own_fields
+from tests.support.model import model_file, own_model_file, save, with_own_fields
 
 RULES = """
 [[rule]]
@@ -91,7 +91,6 @@ def replay(tmp_path, capfd, monkeypatch):
         pytest.param(RULES, "--batch-size 20", own_model_file, id="own fields and keys"),
         pytest.param(RULES, "--batch-size 7 --model-threshold 0.05", model_file, id="built-in features"),
         pytest.param(RULES, "--batch-size 300 --recent-count 4", own_model_file, id="entries dropped within a batch"),
-        pytest.param(RULES + READS_MODEL, "--batch-size 50", own_model_file, id="a rule reads the model"),
         pytest.param(None, "--batch-size 50", own_model_file, id="no rules"),
     ],
 )
@@ -107,6 +106,23 @@ def test_the_results_are_those_of_one_process(replay, tmp_path, before_each_batc
     assert len(lines) > 900
     assert all("fraudProbability" in orjson.loads(line) for line in lines)
     assert "fraud probability" in summary
+
+
+def test_a_rule_that_reads_the_model_keeps_it_here(replay, tmp_path, before_each_batch):
+    (tmp_path / "rules.toml").write_text(READS_MODEL)
+    before_each_batch(lambda: pytest.fail("the model is aside"))
+    assert any('"decidedBy":["sure"]' in line for line in replay("--rules", tmp_path / "rules.toml")[1])
+
+
+def test_a_rule_that_comes_to_read_the_model_gets_its_answers(replay, tmp_path, monkeypatch):
+    before, after = (parse_rules(text, RuleSettings()) for text in (RULES, RULES + READS_MODEL))
+    lookup, batches = SqliteHistory.lookup, []
+    monkeypatch.setattr(SqliteHistory, "lookup", lambda *given: batches.append(1) or lookup(*given))
+    monkeypatch.setattr(RulesInForce, "rules", lambda *_: after if len(batches) > 20 else before)
+    expected = replay("--batch-size", 20, "--one-process")
+    batches.clear()
+    assert replay("--batch-size", 20) == expected
+    assert any('"decidedBy":["sure"]' in line for line in expected[1])
 
 
 def test_a_verdict_reaches_an_entry_that_has_left_the_cache_meanwhile(replay, monkeypatch):
@@ -127,19 +143,3 @@ def test_a_model_process_that_dies_fails_the_run(replay, before_each_batch):
     status, _, error = replay()
     assert status == 1
     assert "the process that runs the model ended early, with status -9; --one-process does without it" in error
-
-
-def test_labels_and_erasures_reach_the_second_process(tmp_path):
-    settings, rows = ModelSettings(path := own_model_file(tmp_path)), with_own_fields()[:600]
-    labels = [Label(row["srcAccount"], str(row["id"]), True, at(5) + DELAY) for row in rows[:200] if row["fraud"]]
-
-    def probabilities(predictor, labels=labels, erased="account-1"):
-        with Engine.embedded(EngineSettings(model=settings), predictor=predictor) as engine:
-            engine.process(records(rows[:300]))
-            engine.label(labels)
-            engine.predictor.erase(erased)
-            return [payment.fields["fraudProbability"] for payment in engine.process(records(rows[300:])).ok]
-
-    found = probabilities(lambda _: ModelAside(path, settings))
-    assert found == probabilities(None)
-    assert found not in (probabilities(None, labels=[]), probabilities(None, erased="nobody"))
