@@ -62,9 +62,10 @@ def serve(answers: Callable[[Iterator[Any]], Iterator[object]]) -> int:
     """The other end. `answers` is given the orders, which end when the first process does."""
 
     def orders() -> Iterator[Any]:
-        with suppress(EOFError, pickle.UnpicklingError):
+        with open(os.dup(0), "rb") as pipe, suppress(EOFError, pickle.UnpicklingError):
+            os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # or whatever asks for a passphrase would wait on the pipe
             while True:
-                yield pickle.load(sys.stdin.buffer)
+                yield pickle.load(pipe)
 
     def main() -> int:
         collect_rarely()

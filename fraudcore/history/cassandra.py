@@ -62,6 +62,7 @@ class CassandraHistory:
 
     def begin_load(self) -> bool:
         """Whether history is empty. If so, this writer remembers what it meets, and reads nothing that is new."""
+        self.open_journal().finish_all()  # a load that broke off may have written totals, and not yet their marks
         lanes, cassandra = self.open_journal().lanes, self._cassandra
         if any(cassandra.execute(cassandra.prepare(f"SELECT * FROM {{ks}}.{name} LIMIT 1")) for name in _TABLES_READ):
             return False

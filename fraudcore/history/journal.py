@@ -72,6 +72,10 @@ class Journal:
                 pause, most = min(pause * 2, _LONGEST_PAUSE), max(most // 2, _ALWAYS_FIT)
         return learned
 
+    def finish_all(self) -> None:
+        """Carry out what writers have left open, so that the marks of payments agree with the totals."""
+        self._entries.finish([entry for head in self._read(self.lanes).values() for entry in head.to_finish(None)])
+
     def _by_lane(self, items: Sequence[T]) -> dict[str, list[T]]:
         # With Kafka's own hash, a worker's partitions fill few lanes wherever their number divides the lanes'.
         count = self._lanes

@@ -10,6 +10,7 @@ from itertools import compress
 from fraudcore.databases.cassandra import Cassandra
 from fraudcore.engine import Engine, EngineSettings
 from fraudcore.engine.scorers import require_base
+from fraudcore.flags import reveal
 from fraudcore.history.cassandra import CassandraHistory
 from fraudcore.history.learning import usual
 from fraudcore.history.sqlite import SqliteHistory
@@ -70,10 +71,13 @@ class Backfill:
             )
             if self._recent:
                 held.enter_context(closing(self._recent)).ping()
-            cassandra = held.enter_context(closing(Cassandra(servers.cassandra)))
+            address = servers.cassandra
+            if address.username:  # a password's file may be a pipe, which only this process can read, and only once
+                address = replace(address, password=reveal(address.password))
+            cassandra = held.enter_context(closing(Cassandra(address)))
             self._history, self._erased = CassandraHistory(cassandra, servers.history), CassandraErased(cassandra)
             require_base(self._history, settings.currency.base, f"keyspace {servers.cassandra.keyspace}")
-            self._writer.connect(servers, threshold)
+            self._writer.connect(address, servers.history, threshold)
             self.close = held.pop_all().close
 
     def add(self, records: Records) -> None:
@@ -82,8 +86,9 @@ class Backfill:
         parsed = self._engine.parse(_those(records, [not each for each in is_label]))
         self._refuse(parsed.refused)
         self._payments += parsed.ok
-        # The first batches are small, so that Cassandra has work early.
-        if len(self._payments) >= min(self.loaded.payments, _AT_ONCE) or any(is_label):
+        # Small first batches give Cassandra work early. With a past, `_seed` needs to see much of an account at once.
+        enough = min(self.loaded.payments, _AT_ONCE) if self._writer.found_empty() else _AT_ONCE
+        if len(self._payments) >= enough or any(is_label):
             self._load()
         if any(is_label):
             found = Intake(parse_label, self._engine.content_filter)(_those(records, is_label))

@@ -15,7 +15,7 @@ from fraudcore.kafka.partitions import partition_of
 from fraudcore.labels import Label
 from fraudcore.payments import Payment
 from fraudcore.second_process import SecondProcess, serve
-from fraudcore.settings import Servers
+from fraudcore.settings import CassandraSettings, HistorySettings
 
 _THREADS = 2
 """Cassandra works for one while the other plans. Split by Kafka's hash, they share no lane if the lanes are even."""
@@ -35,8 +35,8 @@ class BackfillWriter:
         self._orders = 0
         self.close = self._process.close
 
-    def connect(self, servers: Servers, threshold: float) -> None:
-        self._send(servers.cassandra, servers.history, threshold)
+    def connect(self, address: CassandraSettings, settings: HistorySettings, threshold: float) -> None:
+        self._send(address, settings, threshold)
 
     def found_empty(self) -> bool:
         return bool((self._answers or self._wait())[0])

@@ -1,6 +1,7 @@
 """`backfill` against real Cassandra and Redis, beside a replay of the same file."""
 
 import itertools
+import os
 import uuid
 from contextlib import closing
 
@@ -43,9 +44,9 @@ def backfill(keyspace, redis_url, tmp_path, monkeypatch):
     monkeypatch.setattr(job, "_AT_ONCE", 1)
     where = "--cassandra", keyspace.servers, "--keyspace", keyspace.keyspace, "--redis", redis_url
 
-    def run(*files, model=None):
+    def run(*files, model=None, flags=()):
         paths = [save(tmp_path / f"{number}.jsonl", rows) for number, rows in enumerate(files)]
-        return main(["backfill", *paths, *where, *(["--model", model] if model else ["--label-delay", "2d"])])
+        return main(["backfill", *paths, *where, *flags, *(["--model", model] if model else ["--label-delay", "2d"])])
 
     return run
 
@@ -133,6 +134,15 @@ def test_labels_in_a_file_of_their_own_and_a_refused_record(rows, backfill, chec
     assert f"and {len(labels)} labels" in said
     assert f"0.jsonl line {len(labels) + 1}: srcAccount is missing" in said
     check(model)
+
+
+def test_a_password_from_a_pipe_is_read_once(rows, backfill):
+    reading, writing = os.pipe()
+    os.write(writing, b"secret")
+    os.close(writing)
+    with open(reading):
+        flags = "--cassandra-username", "loader", "--cassandra-password", f"file:/dev/fd/{reading}"
+        assert backfill(rows[:20], flags=flags) == 0
 
 
 def test_cards_need_the_key_that_the_jobs_have(rows, backfill, capsys, monkeypatch):

@@ -212,3 +212,13 @@ def test_a_first_load_reads_nothing_new_until_another_writer_comes(fresh_keyspac
         assert loader.learn(payments) == 20
         assert not job.begin_load()
         assert_same_tables(rows_of(job, ["alice", "bob", "carol"]), expected_tables(as_scored(payments)))
+
+
+def test_a_load_first_finishes_what_one_that_broke_off_left_open(store, session, alice):
+    payments = some_payments(5, [alice])
+    with mock.patch.object(Entries, "carry_out", side_effect=KeyboardInterrupt), pytest.raises(KeyboardInterrupt):
+        store.learn(payments)
+    assert not store.known(each.key for each in payments)
+    assert not CassandraHistory(session, HistorySettings()).begin_load()
+    assert len(store.known(each.key for each in payments)) == 5
+    assert_same_tables(rows_of(store, [alice]), expected_tables(as_scored(payments)))
