@@ -5,7 +5,7 @@ from typing import Any
 
 from fraudcore.history.lanes import Head, checksum
 
-_BITS = 2**28  # names that share one are only read
+_BITS = 2**26  # names that share one are only read
 
 
 class Newcomers:
