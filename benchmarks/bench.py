@@ -7,7 +7,7 @@ import sys
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -72,7 +72,7 @@ class Bench:
         self._held, self._folder, self.release = held, folder, release
         self.kafka = held.enter_context(KafkaServer(folder / "kafka"))
         self.cassandra = held.enter_context(CassandraServer(folder / "cassandra"))
-        self._redis = held.enter_context(RedisServer(folder / "redis"))
+        self.redis = held.enter_context(RedisServer(folder / "redis"))
         self._flink = FlinkServer(folder / "flink")
         self.admin = held.enter_context(admin_client(self.kafka.settings))
         self._tables: dict[str, HistoryTables] = {}
@@ -102,10 +102,8 @@ class Bench:
             loaded.touch()
 
     @contextmanager
-    def as_released(self, workload: Workload) -> Iterator[None]:
+    def _as_released(self, session: Cassandra) -> Iterator[None]:
         """The release scores only against a keyspace of its format. What it reads is the same in both."""
-        self.tables(workload)
-        session = self._sessions[workload.name]
         today, mark = stored_format(session, "ledger"), "UPDATE {ks}.Meta SET value = ? WHERE name = 'format.ledger'"
         session.execute(session.prepare(mark), [_RELEASED_LEDGER])
         try:
@@ -140,20 +138,31 @@ class Bench:
     ) -> Iterator[Run]:
         """`command` is what follows `python -m`, in `checkout` or else here. Redis starts empty."""
         self.tables(workload)
-        with redis.Redis.from_url(self._redis.url) as client:
-            client.flushall()
-        # Or workers would take that, and the new card key, for a loss.
+        # Or workers would take the empty Redis, and the new card key, for a loss.
         forget = (session := self._sessions[workload.name]).prepare("DELETE FROM {ks}.Meta WHERE name = ?")
         for name in (*NOTES, "card.fingerprint"):
             session.execute(forget, [name])
-        on_flink, prefix = "flink" in command, uuid.uuid4().hex[:8]
-        if on_flink and not self._flink.running:
+        if "flink" in command and not self._flink.running:
             self._held.enter_context(self._flink)
+        with (
+            self._as_released(session) if checkout else nullcontext(),
+            self.started(command, topics, self.environment(workload.name, topics), checkout) as run,
+        ):
+            yield run
+
+    def environment(self, keyspace: str, topics: Topics) -> dict[str, str]:
+        """For a new run: it empties Redis, and names new consumer groups and a new card key."""
+        with redis.Redis.from_url(self.redis.url) as client:
+            client.flushall()
         env = {name: value for name, value in os.environ.items() if not name.startswith("FRAUDBEAM_")}
-        env |= self.kafka.exports() | self.cassandra.exports() | self._redis.exports() | self._flink.exports()
+        env |= self.kafka.exports() | self.cassandra.exports() | self.redis.exports() | self._flink.exports()
         env |= {f"FRAUDBEAM_{name.upper()}_TOPIC": topic for name, topic in asdict(topics).items()}
-        env |= {"FRAUDBEAM_KEYSPACE": workload.name, "FRAUDBEAM_GROUP_PREFIX": prefix}
-        env |= {"FRAUDBEAM_CARD_KEY": uuid.uuid4().hex, "FRAUDBEAM_LOG": "warning"}
+        env |= {"FRAUDBEAM_KEYSPACE": keyspace, "FRAUDBEAM_GROUP_PREFIX": uuid.uuid4().hex[:8]}
+        return env | {"FRAUDBEAM_CARD_KEY": uuid.uuid4().hex, "FRAUDBEAM_LOG": "warning"}
+
+    @contextmanager
+    def started(self, command: list[str], topics: Topics, env: dict[str, str], checkout: Path | None) -> Iterator[Run]:
+        on_flink, prefix = "flink" in command, env["FRAUDBEAM_GROUP_PREFIX"]
         process = subprocess.Popen([sys.executable, "-m", *command], env=env, cwd=checkout)
 
         def processes() -> list[int]:

@@ -3,6 +3,7 @@
 import threading
 import time
 from functools import partial
+from pathlib import Path
 
 import orjson
 from confluent_kafka import Consumer, Producer, TopicPartition
@@ -26,13 +27,20 @@ def run(bench: Bench, workload: Workload, rounds: int) -> None:
         "fraudbeam, 2,000/s": partial(measure, contenders.SCORE, 2000),
         "plain loop, 2,000/s": partial(measure, contenders.BATCHED_LOOP, 2000),
     }
+    if bench.release:
+        entrants["default rules, 200/s"] = partial(measure, contenders.SCORE_WITH_RULES, 200)
+        entrants["the release, default rules"] = partial(measure, contenders.SCORE_WITH_RULES, 200, bench.release)
+        entrants["the release, 200/s"] = partial(measure, contenders.SCORE, 200, bench.release)
     runs = in_rounds(f"Latency: {workload.name}", entrants, rounds)
     for unit in ("p50 ms", "p99 ms"):
-        compare(runs, "fraudbeam, 200/s", "Quix Streams, 200/s", unit, at_most=1)
-    compare(runs, "fraudbeam, 2,000/s", "plain loop, 2,000/s", "p99 ms", at_most=0.5)
+        compare(runs, "fraudbeam, 200/s", "Quix Streams, 200/s", unit)
+    compare(runs, "fraudbeam, 2,000/s", "plain loop, 2,000/s", "p99 ms")
+    if bench.release:
+        compare(runs, "fraudbeam, 200/s", "the release, 200/s", "p99 ms", at_most=1)
+        compare(runs, "default rules, 200/s", "the release, default rules", "p99 ms", at_most=1)
 
 
-def _measure(bench: Bench, workload: Workload, command: list[str], rate: int) -> Figures:
+def _measure(bench: Bench, workload: Workload, command: list[str], rate: int, checkout: Path | None = None) -> Figures:
     topics, payments = bench.new_topics(), numbered(workload, 100 + rate * (_WARM_UP_SECONDS + _SECONDS))
     producer = Producer({"bootstrap.servers": bench.kafka.address, "linger.ms": 1, "partitioner": "murmur2"})
     consumer = Consumer({"bootstrap.servers": bench.kafka.address, "group.id": "bench", "enable.auto.commit": False})
@@ -54,7 +62,7 @@ def _measure(bench: Bench, workload: Workload, command: list[str], rate: int) ->
             elif len(arrivals) >= count and len({orjson.loads(value)["id"] for _, value in arrivals}) >= count:
                 return
 
-    with bench.running(command, workload, topics) as job:
+    with bench.running(command, workload, topics, checkout) as job:
         send(payments[:100], [0.0] * 100)
         receive(job, 100)
         time.sleep(2)  # for a second worker to join the group

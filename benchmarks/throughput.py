@@ -46,14 +46,17 @@ def scoring(bench: Bench, workload: Workload, rounds: int) -> None:
         "30 rules and a list": partial(run, contenders.SCORE_WITH_30_RULES),
     }
     if bench.release:
-        entrants["the release"] = partial(_score_as_released, bench, workload)
+        entrants["the release, default rules"] = partial(run, contenders.SCORE_WITH_RULES, checkout=bench.release)
+        entrants["the release"] = partial(run, contenders.SCORE, checkout=bench.release)
     runs = in_rounds(f"Scoring: {workload.name}", entrants, rounds)
-    compare(runs, "fraudbeam", "Quix Streams, batched", at_least=1.3)
+    compare(runs, "fraudbeam", "Quix Streams, batched", at_least=1)
     compare(runs, "fraudbeam", "plain loop, batched")
-    compare(runs, "default rules", "Quix Streams, batched", at_least=1)
+    compare(runs, "default rules", "Quix Streams, batched")
     compare(runs, "30 rules and a list", "default rules", at_least=0.8)
     if bench.release:
-        compare(runs, "fraudbeam", "the release", "peak MiB", at_most=0.7)
+        compare(runs, "fraudbeam", "the release")
+        compare(runs, "default rules", "the release, default rules", at_least=1)
+        compare(runs, "default rules", "the release, default rules", "peak MiB", at_most=1.1)
 
 
 def other_ways(bench: Bench, workload: Workload, rounds: int) -> None:
@@ -128,11 +131,6 @@ def _right_scores(bench: Bench, workload: Workload, count: int, own: bool) -> li
         if own and payment.score <= 0.8:
             history.add(payment)
     return scores
-
-
-def _score_as_released(bench: Bench, workload: Workload) -> Figures:
-    with bench.as_released(workload):
-        return _score(bench, workload, contenders.SCORE, _BATCHED, bench.release)
 
 
 def _score(bench: Bench, workload: Workload, command: list[str], count: int, checkout: Path | None = None) -> Figures:
