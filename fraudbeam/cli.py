@@ -10,34 +10,45 @@ from types import ModuleType
 from fraudcore import flags
 from fraudcore.entry import run_main
 
-COMMANDS = {
-    "demo": "score sample payments and show what was caught",
-    "replay": "score files of payments and learn their history, with no server",
-    "backtest": "measure what the settings would have caught in a labelled file",
-    "train": "fit a model on a labelled file",
-    "report": "fraud, declines, reviews and each rule's catches, by month or by any field",
-    "rules": "suggest rules from labelled payments, or print an example rules file",
-    "list": "add to, show and import block lists and other lists",
-    "label": "import a dispute file, or any table of labels",
-    "serve": "run the HTTP score service and the console",
-    "user": "add, remove and show the users of the service",
-    "authorize": "authorize card transactions, line by line, from standard input",
-    "score": "the streaming job that scores payments from Kafka",
-    "update-history": "the streaming job that folds scored payments into history",
-    "record": "the streaming job that writes scored payments and alerts to the ledger",
-    "send": "publish a file to a topic",
-    "backfill": "load past payments and labels into the real stores",
-    "erase": "remove an account from every store",
-    "backup": "copy a database that is in use, or prepare a snapshot of the real servers",
-    "restore": "go on from a backup, without the accounts that were erased since",
-    "resume": "accept that a store has lost data, and let scoring go on",
-    "index": "make a ledger's older payments searchable by payee, decision, id and indexed fields",
-    "history": "print an account's history",
-    "status": "show each server's health and each job's lag",
-    "redrive": "resubmit dead letters once their cause is mended",
-    "schema": "create, upgrade or print the keyspace and the topics",
-    "stack": "start or stop local Kafka, Cassandra, Redis, Flink and schema registry",
+_COMMANDS_BY_TASK = {
+    "Try it on a file, with no server": {
+        "demo": "score sample payments and show what was caught",
+        "replay": "score files of payments and learn their history",
+        "backtest": "measure what the settings would have caught in a labelled file",
+        "report": "show fraud, declines and reviews, by month or by any field",
+    },
+    "Catch more": {
+        "rules": "suggest, publish and roll back rules, or print an example",
+        "list": "add to, show and import block lists and other lists",
+        "label": "import a dispute file, or any table of labels",
+        "train": "fit a model on a labelled file",
+    },
+    "Put it in the checkout": {
+        "serve": "run the HTTP score service and the console",
+        "user": "add, remove and show the users of the service",
+        "authorize": "authorize card transactions, line by line, from standard input",
+    },
+    "Look after the data": {
+        "history": "print an account's history",
+        "erase": "remove an account from every store",
+        "index": "make a ledger's older payments searchable by new fields",
+        "backup": "copy a database in use, or prepare a snapshot of the servers",
+        "restore": "go on from a backup, without the accounts erased since",
+    },
+    "Run it on Kafka, Cassandra and Redis": {
+        "stack": "start or stop those servers, or Flink, on this machine",
+        "schema": "create, upgrade or print the keyspace and the topics",
+        "backfill": "load past payments and labels into the stores",
+        "score": "the job that scores payments from Kafka",
+        "update-history": "the job that folds scored payments into history",
+        "record": "the job that writes scored payments and alerts to the ledger",
+        "send": "publish a file to a topic",
+        "status": "show each server's health and each job's lag",
+        "redrive": "resubmit dead letters once their cause is mended",
+        "resume": "accept that a store has lost data, and let scoring go on",
+    },
 }
+COMMANDS = {name: summary for commands in _COMMANDS_BY_TASK.values() for name, summary in commands.items()}
 _PASS_FLAGS_TO_BEAM = {"score", "update-history", "record"}
 
 
@@ -71,13 +82,17 @@ def _parser(name: str) -> argparse.ArgumentParser:
 
 
 def _overview() -> argparse.ArgumentParser:
+    lines = ["Real-time fraud scoring for payments. Start with `fraudbeam demo`."]
+    for task, commands in _COMMANDS_BY_TASK.items():
+        lines += ["", f"{task}:", *(f"  {name:<16}{summary}" for name, summary in commands.items())]
     parser = argparse.ArgumentParser(
         prog="fraudbeam",
-        description="Real-time fraud scoring for payments. Start with `fraudbeam demo`.",
-        epilog="Exit status: 0 done; 1 failed; 2 wrong call; 3 done, but some records were refused.",
+        usage="%(prog)s COMMAND [flags]",
+        description="\n".join(lines),
+        epilog="`fraudbeam COMMAND --help` lists a command's flags.\n"
+        "Exit status: 0 done; 1 failed; 2 wrong call; 3 done, but some records were refused.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"fraudbeam {version('fraudbeam')}")
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for name, summary in COMMANDS.items():
-        commands.add_parser(name, help=summary)
+    parser.add_argument("command", metavar="COMMAND", choices=COMMANDS, help=argparse.SUPPRESS)
     return parser

@@ -16,6 +16,7 @@ from fraudcore.flags.config import FLAG, variable
 from fraudcore.flags.config import Config as Config
 from fraudcore.flags.config import apply_config as apply_config
 from fraudcore.flags.config import settings_text as settings_text
+from fraudcore.flags.help import arrange_help
 from fraudcore.flags.parsers import has_flag, warn_of_repeats
 
 T = TypeVar("T")
@@ -62,6 +63,7 @@ def add_flags(parser: argparse.ArgumentParser, *classes: type) -> None:
                 else:
                     action = "append" if "repeatable" in field.metadata else "store"
                     group.add_argument(flag, dest=flag, help=text, action=action, metavar=flag.split("-")[-1].upper())
+    arrange_help(parser)
 
 
 def load(cls: type[T], args: argparse.Namespace | None = None) -> T:

@@ -2,7 +2,7 @@
 
 import argparse
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 _log = logging.getLogger(__name__)
@@ -25,7 +25,19 @@ class _Subcommands(argparse._SubParsersAction):  # type: ignore[type-arg]
     def add_parser(self, name: str, **options: Any) -> Any:
         parser = super().add_parser(name, **options)
         warn_of_repeats(parser)
+        shorten_usage(parser)
         return parser
+
+
+class _ShortUsage(argparse.HelpFormatter):
+    def add_usage(
+        self, usage: str | None, actions: Iterable[argparse.Action], groups: Any, prefix: str | None = None
+    ) -> None:
+        # argparse also comes here, with an empty prefix, for the words that stand before a subcommand.
+        if prefix != "":
+            needed = [action for action in actions if action.required or not action.option_strings]
+            actions, groups = [*needed, argparse.Action([], "flags", nargs="?")], []
+        super().add_usage(usage, actions, groups, prefix)
 
 
 def warn_of_repeats(parser: argparse.ArgumentParser) -> None:
@@ -33,6 +45,18 @@ def warn_of_repeats(parser: argparse.ArgumentParser) -> None:
     parser.register("action", None, _OneValue)
     parser.register("action", "store", _OneValue)
     parser.register("action", "parsers", _Subcommands)
+
+
+def shorten_usage(parser: argparse.ArgumentParser) -> None:
+    """The usage line then names only what must be given, where it would fill a screen with every flag."""
+    parser.formatter_class = _ShortUsage
+
+
+def sort_groups(parser: argparse.ArgumentParser, place: Callable[[set[str]], int]) -> None:
+    """Orders the titled groups in the help, by the `place` of each one's flags. The command's own stay on top."""
+    positionals, own, *titled = parser._action_groups
+    titled.sort(key=lambda group: place({flag for action in group._group_actions for flag in action.option_strings}))
+    parser._action_groups = [positionals, own, *titled]
 
 
 def has_flag(parser: argparse.ArgumentParser, flag: str) -> bool:
