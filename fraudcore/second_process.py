@@ -12,12 +12,18 @@ from fraudcore.entry import collect_rarely, run_main
 from fraudcore.errors import FraudbeamError
 
 _PIPE_BYTES = 1 << 19
+_LOWEST_PRIORITY = 19
 
 
 class SecondProcess:
-    """Starts now. `module` calls `serve` when it is the main one. `work` and `advice` are for an error."""
+    """Starts now. `module` calls `serve` when it is the main one. `work` and `advice` are for an error.
 
-    def __init__(self, module: str, work: str, advice: str = "--one-process does without it") -> None:
+    With `spare_time` it has the lowest priority, and so runs only on cores that have nothing else to do.
+    """
+
+    def __init__(
+        self, module: str, work: str, advice: str = "--one-process does without it", *, spare_time: bool = False
+    ) -> None:
         self._work, self._advice = work, advice
         # Not multiprocessing: it would import the caller's main module again, or fork a process that has threads.
         self._process = subprocess.Popen(
@@ -25,9 +31,13 @@ class SecondProcess:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-            start_new_session=True,  # Ctrl-C is for this process to handle
+            # Either leaves Ctrl-C to this process. Linux may give each session an equal share, whatever its priority.
+            start_new_session=not spare_time,
+            process_group=0 if spare_time else None,
             pipesize=_PIPE_BYTES,
         )
+        if spare_time and sys.platform != "win32":
+            os.setpriority(os.PRIO_PROCESS, self._process.pid, _LOWEST_PRIORITY)
         self._orders, self._answers = cast(IO[bytes], self._process.stdin), cast(IO[bytes], self._process.stdout)
 
     def send(self, order: object) -> None:
@@ -41,6 +51,10 @@ class SecondProcess:
         if isinstance(answer, Exception):
             raise answer
         return answer
+
+    def kill(self) -> None:
+        """For another thread: whoever waits for an answer gets an error."""
+        self._process.kill()
 
     def close(self) -> None:
         with suppress(BrokenPipeError), self._process:

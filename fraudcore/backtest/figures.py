@@ -42,9 +42,6 @@ def totals(outcomes: Outcomes) -> Fields:
 def figures(outcomes: Outcomes, thresholds: dict[str, float], rules: Sequence[Fields]) -> Fields:
     """`thresholds` and `rules` are those in force. The ranking figures at the top are the model's, if there is one."""
     scores = [_score(outcomes, name, None if outcomes.by_money else thresholds[name]) for name in outcomes.scores]
-    named = {rule["name"]: rule for rule in rules}
-    if BLOCKED in outcomes.hits:
-        named.setdefault(BLOCKED, {"name": BLOCKED, "action": "decline", "shadow": False})
     days, index = np.unique(outcomes.days, return_inverse=True)
     counted = {"flagged": outcomes.flagged, "frauds": outcomes.fraud, "caught": outcomes.flagged & outcomes.fraud}
     by_day = {name: np.bincount(index, flags).astype(int).tolist() for name, flags in counted.items()}
@@ -52,10 +49,17 @@ def figures(outcomes: Outcomes, thresholds: dict[str, float], rules: Sequence[Fi
         **{name: scores[0][name] for name in RANKING},
         "overall": _catch(outcomes, outcomes.flagged),
         "scores": scores,
-        "decisions": {name: _split(outcomes, which) for name, which in outcomes.decisions.items()},
-        "byRule": [_rule(outcomes, rule, outcomes.hits.get(name, [])) for name, rule in named.items()],
+        "decisions": {name: split(outcomes, which) for name, which in outcomes.decisions.items()},
+        "byRule": by_rule(outcomes, rules),
         "byDay": {"date": [date_of(day * DAY_MILLIS) for day in days.tolist()], **by_day},
     }
+
+
+def by_rule(outcomes: Outcomes, rules: Sequence[Fields]) -> list[Fields]:
+    named = {rule["name"]: rule for rule in rules}
+    if BLOCKED in outcomes.hits:
+        named.setdefault(BLOCKED, {"name": BLOCKED, "action": "decline", "shadow": False})
+    return [_rule(outcomes, rule, outcomes.hits.get(name, [])) for name, rule in named.items()]
 
 
 def _rule(outcomes: Outcomes, rule: Fields, hits: list[Hit]) -> Fields:
@@ -67,7 +71,7 @@ def _rule(outcomes: Outcomes, rule: Fields, hits: list[Hit]) -> Fields:
         "action": rule["action"],
         "shadow": rule["shadow"],
         **_catch(outcomes, _rows(outcomes, hits), len({hit.alert for hit in hits})),
-        "alone": {**_split(outcomes, _rows(outcomes, alone)), "examples": examples},
+        "alone": {**split(outcomes, _rows(outcomes, alone)), "examples": examples},
     }
 
 
@@ -77,7 +81,7 @@ def _rows(outcomes: Outcomes, hits: list[Hit]) -> Flags:
     return rows
 
 
-def _split(outcomes: Outcomes, which: Flags) -> Fields:
+def split(outcomes: Outcomes, which: Flags) -> Fields:
     """Some payments and their money: in all, and by label."""
     labelled, fraud, honest = (
         outcomes.fraud.any() or outcomes.honest.any(),

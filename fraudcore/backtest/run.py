@@ -1,23 +1,60 @@
 """Replays a file under one or more sets of settings, in one reading of it."""
 
 import pickle
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import NamedTuple
 
 from fraudcore.backtest.feed import Dating, Feed, date_of
 from fraudcore.backtest.figures import figures, totals
 from fraudcore.backtest.money import money_figures
-from fraudcore.backtest.outcomes import Recorder
+from fraudcore.backtest.outcomes import Outcomes, Recorder
 from fraudcore.backtest.protocol import Period
 from fraudcore.currency import CurrencySettings
 from fraudcore.engine import Engine, EngineSettings
 from fraudcore.errors import FraudbeamError
 from fraudcore.model.costs import Costs
 from fraudcore.model.file import read_model
+from fraudcore.payments import Payment
 from fraudcore.records import Fields, Records
 
 _VERSION = 1
+
+
+class Replayed(NamedTuple):
+    """Each list has an item for each variant."""
+
+    feeds: list[Feed]
+    outcomes: list[Outcomes]
+    rules: list[Fields]
+
+
+def replay_variants(
+    batches: Iterable[Records],
+    variants: Sequence[EngineSettings],
+    period: Period,
+    honest_before: int | None = None,
+    dating: Dating = Dating(),
+    *,
+    prepare: Callable[[Engine], object] = lambda engine: None,
+    watch: Callable[..., object] = lambda *scored: None,
+) -> Replayed:
+    """`prepare` gets each new engine. `watch` gets each batch's scored payments, as one list for each variant."""
+    with ExitStack() as held:
+        engines = [held.enter_context(Engine.embedded(_revealing(settings, dating))) for settings in variants]
+        for engine in engines:
+            prepare(engine)
+        feeds = [Feed(engine, period.end, honest_before=honest_before, dating=dating) for engine in engines]
+        recorders = [Recorder(period, _thresholds(settings)) for settings in variants]
+        for records in batches:
+            scored: list[list[Payment]] = []
+            for feed, recorder in zip(feeds, recorders, strict=True):
+                scored.append(feed.score(records if feed is feeds[-1] else _copy(records)))
+                recorder.add(scored[-1])
+            watch(*scored)
+        rules = [engine.rules.in_force() for engine in engines]
+    return Replayed(feeds, [recorder.outcomes() for recorder in recorders], rules)
 
 
 def backtest(
@@ -30,15 +67,7 @@ def backtest(
 ) -> Fields:
     """The report, as `fraudbeam backtest --json` prints it. `honest_before` and `dating` are as for `Feed`."""
     thresholds = [_thresholds(settings) for settings in variants]
-    with ExitStack() as held:
-        engines = [held.enter_context(Engine.embedded(_revealing(settings, dating))) for settings in variants]
-        feeds = [Feed(engine, period.end, honest_before=honest_before, dating=dating) for engine in engines]
-        recorders = [Recorder(period, each) for each in thresholds]
-        for records in batches:
-            for feed, recorder in zip(feeds, recorders, strict=True):
-                recorder.add(feed.score(records if feed is feeds[-1] else _copy(records)))
-        rules = [engine.rules.in_force() for engine in engines]
-    outcomes = [recorder.outcomes() for recorder in recorders]
+    feeds, outcomes, rules = replay_variants(batches, variants, period, honest_before, dating)
     warnings = list(dict.fromkeys(feeds[0].warnings() + [warning for each in rules for warning in each["warnings"]]))
     if not len(outcomes[0].days):
         advice = "check the file's dates, --from and --to. A model is measured only after its dates and label delay."
