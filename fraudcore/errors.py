@@ -39,3 +39,11 @@ class BadRecord(FraudbeamError):
     def __init__(self, cause: str, field: str | None = None) -> None:
         super().__init__(cause)
         self.field = field
+
+
+class Mistake(ValueError):
+    """What is wrong with rules or a model, and at which line if that is known."""
+
+    def __init__(self, cause: str, line: int | None = None) -> None:
+        super().__init__(cause)
+        self.line = line

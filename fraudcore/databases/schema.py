@@ -1,6 +1,7 @@
 """The keyspace's schema: the files in `cql/`, with the user's keyspace and replication put in."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
@@ -18,6 +19,8 @@ _REPLICATION = re.compile(r"(?<=replication = )\{.*?\}")
 _KEYSPACES = re.compile(r"\bfraudpoc(_journal)?\b")
 _CREATE_KEYSPACE = re.compile(r"CREATE KEYSPACE IF NOT EXISTS (\w+)")
 _ADD_COLUMN = re.compile(r"ALTER TABLE (\w+)\.(\w+) ADD IF NOT EXISTS (\w+)")
+ONLY_IF_USED = frozenset(["published"])
+"""Stores that a worker does without until it uses them, and whose first tables disturb no earlier release."""
 _FORMAT = re.compile(r"VALUES \('format\.(\w+)', '(\d+)'\)")
 
 
@@ -64,7 +67,11 @@ def formats() -> dict[str, int]:
 def outdated_formats(cassandra: "Cassandra") -> list[str]:
     """The stores whose format `apply_schema` would change under the workers of an earlier release."""
     stored = {store: stored_format(cassandra, store) for store in formats()}
-    return [store for store, version in formats().items() if stored[store] < version] if any(stored.values()) else []
+    return older_formats(stored) if any(stored.values()) else []
+
+
+def older_formats(stored: Mapping[str, int]) -> list[str]:
+    return [it for it, version in formats().items() if stored[it] < version and (stored[it] or it not in ONLY_IF_USED)]
 
 
 def apply_schema(where: CassandraSettings, settings: SchemaSettings) -> None:

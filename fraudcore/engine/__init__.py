@@ -22,6 +22,7 @@ from fraudcore.ledger.sqlite import SqliteLedger
 from fraudcore.ledger.store import Ledger, LedgerSettings
 from fraudcore.model import Predictor
 from fraudcore.payments import Payment
+from fraudcore.publishing import Versions
 from fraudcore.records import Parsed, Records
 from fraudcore.scoring.fallback import HISTORY, RECENT, Fallback
 from fraudcore.secrets.content_filter import ContentFilter
@@ -45,7 +46,7 @@ class Engine:
     ) -> None:
         self.intake, self.ledger, self.cases, self.database = intake, ledger, cases, database
         self.history, self.rules, self.predictor = scorer.history, scorer.rules, scorer.predictor
-        self.lists, self.list_keeper = scorer.lists, scorer.list_keeper
+        self.lists, self.list_keeper, self.versions = scorer.lists, scorer.list_keeper, scorer.versions
         self.health, self.memory = scorer.health, scorer.rules.memory
         self._scorer, self._held = scorer, held.pop_all()
 
@@ -57,14 +58,19 @@ class Engine:
         *,
         ledger: bool | LedgerSettings = False,
         predictor: Callable[[Database], Predictor] | None = None,
+        versions: Versions | None = None,
     ) -> Self:
-        """On SQLite, in a temporary file by default. Each payment is learned before the next is scored."""
+        """On SQLite, in a temporary file by default. Each payment is learned before the next is scored.
+
+        With `versions`, which it closes, it follows what is published there and not in its own file.
+        """
         with ExitStack() as held:
             database = held.enter_context(closing(Database(path)))
             content_filter = ContentFilter.keyed(settings.filter, database)
             kept = ledger if isinstance(ledger, LedgerSettings) else LedgerSettings()
             book = SqliteLedger(database, kept) if ledger else None
-            scorer = held.enter_context(closing(EmbeddedScorer(settings, database, content_filter, book, predictor)))
+            scorer = EmbeddedScorer(settings, database, content_filter, book, predictor, versions)
+            held.callback(scorer.close)
             converter = open_converter(settings.currency, database=database)
             intake = held.enter_context(closing(PaymentIntake(content_filter, converter, mapping=settings.mapping)))
             cases = SqliteCases(database, book, kept) if book else None

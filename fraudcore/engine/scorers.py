@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from fraudcore.databases.sqlite import Database
 from fraudcore.engine.settings import EngineSettings
+from fraudcore.engine.versions import versions_in, versions_on
 from fraudcore.errors import UsageError
 from fraudcore.history.learning import LearnAsYouGo
 from fraudcore.history.sqlite import SqliteHistory
@@ -20,7 +21,9 @@ from fraudcore.lists import ListKeeper, Lists, ListStore
 from fraudcore.lists.sqlite import SqliteLists
 from fraudcore.model import Predictor, open_predictor
 from fraudcore.payments import Payment
+from fraudcore.publishing import Versions
 from fraudcore.rules import open_rules
+from fraudcore.rules.in_force import RulesInForce
 from fraudcore.rules.watcher import RuleWatcher
 from fraudcore.scoring import scorer
 from fraudcore.scoring.fallback import HISTORY, Call, Fallback, attempted
@@ -47,6 +50,7 @@ class StoredScorer:
         lists: ListStore,
         erased: Erased,
         content_filter: ContentFilter,
+        versions: Versions,
         predictor: Predictor | None,
         *,
         learner: Learner | None = None,
@@ -56,10 +60,12 @@ class StoredScorer:
     ) -> None:
         """With no `predictor`, it opens the model of the settings, which warms up from `ledger`."""
         self.history, self.erased, self.settings = history, erased, settings
+        self.versions = held.enter_context(closing(versions))
         self.lists = held.enter_context(closing(Lists(lists, content_filter, settings.lists, follow=not database)))
         self.list_keeper = ListKeeper(lists, content_filter, self.lists)
         self._has_model = bool(predictor or settings.model.path)
-        self.rules = held.enter_context(closing(self._open_rules(database, redis_url)))
+        self._source = RulesInForce(settings.rules, versions)
+        self.rules = held.enter_context(closing(self._open_rules(self._source, database, redis_url)))
         self.predictor = predictor or open_predictor(
             settings.model, database=database, redis_url=redis_url, ledger=ledger, context=self.rules.context
         )
@@ -76,7 +82,8 @@ class StoredScorer:
         missing = self._scorer.score(kept, fallback)
         if gone:
             with closing(Database()) as scratch:
-                Scorer(SqliteHistory(scratch), self.settings.score, watcher=self._open_rules(scratch)).score(gone)
+                rules = self._open_rules(self._source.as_they_are(), scratch)
+                Scorer(SqliteHistory(scratch), self.settings.score, watcher=rules).score(gone)
             for payment in gone:
                 payment.repeat = True
         return missing
@@ -87,7 +94,7 @@ class StoredScorer:
         if isinstance(self.predictor, scorer.Predictor) and self.rules.memory:
             self.predictor.prepare(self.rules.memory)
 
-    def _open_rules(self, database: Database | None, redis_url: str | None = None) -> RuleWatcher:
+    def _open_rules(self, source: RulesInForce, database: Database | None, redis_url: str | None = None) -> RuleWatcher:
         return open_rules(
             self.settings.rules,
             database=database,
@@ -97,6 +104,7 @@ class StoredScorer:
             timezone=self.settings.mapping.timezone,
             model=self._has_model,
             remember=self._has_model,
+            source=source,
         )
 
 
@@ -110,6 +118,7 @@ class EmbeddedScorer(StoredScorer):
         content_filter: ContentFilter,
         ledger: SqliteLedger | None,
         predictor: Callable[[Database], Predictor] | None,
+        versions: Versions | None = None,
     ) -> None:
         history, lists = SqliteHistory(database), SqliteLists(database)
         require_base(history, settings.currency.base, database.name)
@@ -117,7 +126,8 @@ class EmbeddedScorer(StoredScorer):
         learner = LearnAsYouGo(history, settings.score.threshold, settings.model.label_delay)
         with ExitStack() as held:
             model = predictor(database) if predictor else None
-            stores = history, lists, erased, content_filter
+            versions = versions or versions_in(database, settings.rules, content_filter)
+            stores = history, lists, erased, content_filter, versions
             super().__init__(held, settings, *stores, model, learner=learner, database=database, ledger=ledger)
         if self.rules.memory:
             self.rules.memory.label_delay = settings.model.label_delay
@@ -147,7 +157,8 @@ class ConnectedScorer(StoredScorer):
             remembers = settings.model.path or not settings.rules.off
             self.health = held.enter_context(closing(StoreWatch(cassandra, url if remembers else None, content_filter)))
             lists, erased = CassandraLists(cassandra), CassandraErased(cassandra)
-            super().__init__(held, settings, history, lists, erased, content_filter, None, redis_url=url, ledger=ledger)
+            stores = history, lists, erased, content_filter, versions_on(cassandra, settings.rules, content_filter)
+            super().__init__(held, settings, *stores, None, redis_url=url, ledger=ledger)
 
 
 def _if_trusted(health: "StoreWatch", call: Call, store: str, work: Callable[[], T]) -> T:

@@ -9,7 +9,7 @@ import orjson
 
 from fraudcore.databases.cassandra import Cassandra
 from fraudcore.databases.redis import RedisClient
-from fraudcore.databases.schema import formats
+from fraudcore.databases.schema import formats, older_formats
 from fraudcore.errors import FraudbeamError, Unavailable, UsageError
 from fraudcore.health.findings import CASSANDRA_LOST, IN_CASSANDRA, IN_REDIS, REDIS_EVICTED, REDIS_LOST, Finding
 from fraudcore.health.marks import Notes, RedisMarks, least_for
@@ -171,7 +171,7 @@ def _other_formats(notes: Notes) -> Iterator[Finding]:
             f"A later release has changed the format of {' and '.join(newer)}; stop this worker, and start that release"
         )
         yield Finding("newer-format", text, IN_CASSANDRA + IN_REDIS)
-    elif older := [store for store, known in formats().items() if notes.number(f"format.{store}") < known]:
+    elif older := older_formats({store: notes.number(f"format.{store}") for store in formats()}):
         text = (
             f"The keyspace lacks this release's format of {' and '.join(older)}; "
             "stop the earlier release's workers, and run `fraudbeam schema apply`"

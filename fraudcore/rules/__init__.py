@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from fraudcore.databases.sqlite import Database
     from fraudcore.lists import Lists
     from fraudcore.recent.store import RecentStore
+    from fraudcore.rules.in_force import RulesInForce
     from fraudcore.rules.watcher import RuleWatcher
 
 __all__ = ["RuleSettings", "check_rules", "open_recent", "open_rules", "open_watcher"]
@@ -22,7 +23,8 @@ def check_rules(settings: RuleSettings) -> None:
     """Raise `UsageError` if the rules file is wrong. For a command to call before it starts its workers."""
     from fraudcore.rules.in_force import RulesInForce
 
-    RulesInForce(settings)
+    if not settings.published:
+        RulesInForce(settings)
 
 
 def open_rules(
@@ -35,17 +37,18 @@ def open_rules(
     timezone: tzinfo | str | None = None,
     model: bool = True,
     remember: bool = False,
+    source: "RulesInForce | None" = None,
 ) -> "RuleWatcher":
     """Windows need a store, and the rest works without. A score above `threshold` stays out of the card dimension.
 
     `timezone` is that of `hour` and `weekday`. With `model=False`, a rule that reads the model is warned of.
-    With `remember`, the store is opened even with `--rules none`, for a model.
+    With `remember`, the store is opened even with `--rules none`, for a model. `--rules published` needs a `source`.
     """
     from fraudcore.rules.conditions.names import Context
     from fraudcore.rules.in_force import RulesInForce
     from fraudcore.rules.watcher import RuleWatcher
 
-    source = RulesInForce(settings)
+    source = source or RulesInForce(settings)
     context = Context(lists, ZoneInfo(timezone) if isinstance(timezone, str) else timezone or UTC)
     store = None if settings.off and not remember else open_recent(settings, database=database, redis_url=redis_url)
     return RuleWatcher(source, store, threshold, context=context, model=model)

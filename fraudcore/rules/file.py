@@ -1,4 +1,4 @@
-"""From a TOML file's text to rules and counters. A mistake raises `ValueError`, with its place and the likely fix."""
+"""From a TOML file's text to rules and counters. A mistake raises `Mistake`, with its place and the likely fix."""
 
 import re
 import tomllib
@@ -6,8 +6,10 @@ from collections.abc import Callable, Collection
 from typing import TypeVar
 
 from fraudcore.counters.counter import BASE_AMOUNT, MEASURES, OF_A_FIELD, OF_NUMBERS, Counter
+from fraudcore.errors import Mistake
 from fraudcore.limits import MAX_AMOUNT
 from fraudcore.rules.conditions.names import is_identifier
+from fraudcore.rules.lines import line_of
 from fraudcore.rules.rule import Count, Distinct, Measure, PlainRule, Rule, Rules, Sum
 from fraudcore.rules.settings import RuleSettings
 from fraudcore.rules.tables import NAME, Table
@@ -35,43 +37,48 @@ _HABITS = {
 
 
 def parse_rules(text: str, settings: RuleSettings) -> Rules:
-    document = _document(text)
+    lines = re.sub("\r\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
+    document = _document(lines)
     for name in document:
         if name not in ("rule", "counter"):
             kind = "counter" if name.lower().startswith("count") else "rule"
-            raise ValueError(f'"{name}" is outside any {kind}; start each {kind} with a line [[{kind}]]')
+            cause = f'"{name}" is outside any {kind}; start each {kind} with a line [[{kind}]]'
+            raise Mistake(cause, line_of(lines, name))
     # An editor that is saving leaves the file empty for a moment, which must not turn the rules off.
     if not document:
-        raise ValueError("there is no [[rule]] in it; for no rules, write rule = []")
-    counters = parse_counters(document.get("counter", []))
+        raise Mistake("there is no [[rule]] in it; for no rules, write rule = []", 1)
+    counters = parse_counters(document.get("counter", []), lines)
     names = [counter.name for counter in counters]
-    return Rules.of(_each("rule", document.get("rule", []), lambda table: _rule(table, settings, names)), counters)
+    rules = Rules.of(_each("rule", document.get("rule", []), lambda it: _rule(it, settings, names), lines), counters)
+    rules.text = text
+    return rules
 
 
-def parse_counters(tables: object) -> tuple[Counter, ...]:
-    if len(counters := _each("counter", tables, _counter)) > MOST_COUNTERS:
-        raise ValueError(f"it has {len(counters):,} counters, and the most is {MOST_COUNTERS}")
+def parse_counters(tables: object, text: str = "") -> tuple[Counter, ...]:
+    if len(counters := _each("counter", tables, _counter, text)) > MOST_COUNTERS:
+        line = line_of(text, "counter", MOST_COUNTERS + 1)
+        raise Mistake(f"it has {len(counters):,} counters, and the most is {MOST_COUNTERS}", line)
     return counters
 
 
 def _document(text: str) -> dict[str, object]:
-    text = re.sub("\r\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
     if text.startswith(_NOT_PLAIN_TEXT):
-        raise ValueError("it is a word processor's or a spreadsheet's document; save it as plain text")
+        raise Mistake("it is a word processor's or a spreadsheet's document; save it as plain text", 1)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         found = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(found[1]) - 1 if found else -1]
+        number = int(found[1]) if found else text.rstrip().count("\n") + 1
+        line = text.split("\n")[number - 1]
         cause = next((f": {advice}" for habit, advice in _HABITS.items() if re.search(habit, line)), "")
-        raise ValueError(f"not valid TOML: {error}{cause}") from None
+        raise Mistake(f"not valid TOML: {error}{cause}", number) from None
     except RecursionError:
-        raise ValueError("not valid TOML: it is nested too deep") from None
+        raise Mistake("not valid TOML: it is nested too deep") from None
 
 
-def _each(kind: str, tables: object, parse: Callable[[Table], T]) -> tuple[T, ...]:
+def _each(kind: str, tables: object, parse: Callable[[Table], T], text: str) -> tuple[T, ...]:
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
-        raise ValueError(f"start each {kind} with a line [[{kind}]], in double brackets")
+        raise Mistake(f"start each {kind} with a line [[{kind}]], in double brackets", line_of(text, kind))
     found: dict[str, T] = {}
     for number, table in enumerate(tables, 1):
         try:
@@ -80,8 +87,16 @@ def _each(kind: str, tables: object, parse: Callable[[Table], T]) -> tuple[T, ..
                 raise ValueError(f"an earlier {kind} has this name")
         except ValueError as error:
             named = f" ({table['name']})" if NAME.fullmatch(str(table.get("name", ""))) else ""
-            raise ValueError(f"{kind} {number}{named}: {error}") from None
+            line = line_of(text, kind, number, _blamed(str(error), table))
+            raise Mistake(f"{kind} {number}{named}: {error}", line) from None
     return tuple(found.values())
+
+
+def _blamed(cause: str, table: Collection[str]) -> str | None:
+    """A cause begins with the setting that is wrong, or quotes an unknown one, or ends with a misplaced one."""
+    found = re.search(r'^there is no setting "(.*?)";|not a (size|gap)$|has this (name)$', cause)
+    setting = found[found.lastindex or 0] if found else cause.partition(" ")[0]
+    return setting if setting in table else None
 
 
 def _counter(table: Table) -> Counter:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
+from hashlib import blake2b
 from typing import Any, Protocol
 
 from fraudcore.counters import measures
@@ -164,6 +165,19 @@ class Rules(tuple[PlainRule, ...]):
         made = cls(rules)
         made.counters = tuple(counters)
         return made
+
+    @cached_property
+    def version(self) -> str:
+        """The `rulesVersion` of their decisions. A file's comments and layout don't change it."""
+        return blake2b("".join(self._tables()).encode(), digest_size=6).hexdigest()
+
+    @cached_property
+    def text(self) -> str:
+        """As a rules file. Those that were read from one have its text, comments and all."""
+        return "\n".join(self._tables()) or "rule = []\n"
+
+    def _tables(self) -> list[str]:
+        return [counter.text for counter in self.counters] + [rule.text for rule in self]
 
 
 def _line(written: Fields) -> str:

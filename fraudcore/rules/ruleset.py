@@ -1,7 +1,6 @@
 """One version of the rules, made ready to run."""
 
 from collections.abc import Collection, Sequence
-from hashlib import blake2b
 from itertools import compress
 
 from fraudcore.payments import Payment
@@ -18,9 +17,8 @@ Candidate = tuple[PlainRule, Test]
 
 class RuleSet:
     def __init__(self, rules: Sequence[PlainRule], kept: int, context: Context) -> None:
-        self.rules, self.counters = rules, rules.counters if isinstance(rules, Rules) else ()
-        text = "".join([counter.text for counter in self.counters] + [rule.text for rule in rules])
-        self.version = blake2b(text.encode(), digest_size=6).hexdigest()
+        self.rules = rules = rules if isinstance(rules, Rules) else Rules(rules)
+        self.counters, self.version = rules.counters, rules.version
         self.reads_model = any(PROBABILITY in rule.names for rule in rules)
         self.lists = context.lists
         self.list_names = {name for rule in rules for name in rule.lists}

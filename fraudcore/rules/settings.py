@@ -17,7 +17,7 @@ def _idle(text: str) -> int:
 class RuleSettings:
     """Rules."""
 
-    file: str | None = setting(None, "--rules", "a TOML file of rules in place of the two built in, or none")
+    file: str | None = setting(None, "--rules", "a TOML file of rules in place of the two built in, published, or none")
     kept: int = setting(100, "--recent-count", "recent payments kept for each card, account or key (100)", positive)
     idle: int = setting(
         30 * DAY_MILLIS, "--recent-idle", "forget a key idle this long, if no window needs it (30d)", _idle
@@ -29,3 +29,11 @@ class RuleSettings:
     @property
     def off(self) -> bool:
         return self.file is not None and self.file.lower() == "none"
+
+    @property
+    def published(self) -> bool:
+        return self.file == "published"
+
+    @property
+    def path(self) -> str | None:
+        return None if self.off or self.published else self.file
