@@ -11,7 +11,7 @@ from fraudcore.times import format_time, now
 _VERDICT = (
     *("score", "flagged", "reasons", "alerts", "timeToScoreMillis", "fraudProbability"),
     *("decision", "decidedBy", "shadowAlerts", "rulesVersion", "modelVersion"),
-    *(ATTEMPT, "counters", "degraded", "blockedBy"),
+    *(ATTEMPT, "counters", "degraded", "blockedBy", "shadowProbability"),
 )
 
 

@@ -60,8 +60,22 @@ def average_precision_interval(scores: Floats, fraud: Flags, accounts: Whole) ->
 
     An account's frauds come together, so drawing payments would give too narrow an interval.
     """
+    return _middle(_drawn_precisions(scores, fraud, accounts))
+
+
+def gain_interval(scores: Floats, others: Floats, fraud: Flags, accounts: Whole) -> list[float] | None:
+    """The same for how far the average precision of `others` lies above that of `scores`. Both meet the same draws."""
+    draws = zip(_drawn_precisions(scores, fraud, accounts), _drawn_precisions(others, fraud, accounts), strict=False)
+    return _middle([other - one for one, other in draws])
+
+
+def _middle(found: list[float]) -> list[float] | None:
+    return [float(end) for end in np.quantile(found, [0.025, 0.975])] if found else None
+
+
+def _drawn_precisions(scores: Floats, fraud: Flags, accounts: Whole) -> list[float]:
     if len(np.unique(accounts[fraud])) < 2:
-        return None
+        return []
     # Precision matters only at a fraud's score, so each payment counts at the highest of those that it reaches.
     steps = np.unique(-scores[fraud])
     step, (names, account) = steps.searchsorted(-scores), np.unique(accounts, return_inverse=True)
@@ -75,7 +89,7 @@ def average_precision_interval(scores: Floats, fraud: Flags, accounts: Whole) ->
         reached = np.bincount(cell_step, drawn[cell_account] * sizes)[: len(steps)].cumsum()
         if frauds.any():
             found.append(np.sum(frauds * frauds.cumsum() / np.maximum(reached, 1)) / frauds.sum())
-    return [float(end) for end in np.quantile(found, [0.025, 0.975])]
+    return found
 
 
 def card_precision(scores: Floats, fraud: Flags, days: Whole, accounts: Whole, top: int = 100) -> float:
