@@ -3,7 +3,7 @@
 import argparse
 import importlib
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from types import ModuleType
 
@@ -65,9 +65,22 @@ def _dispatch(arguments: list[str]) -> int:
         args.beam_flags = beam_flags
     else:
         args = parser.parse_args(arguments[1:])
+    _apply_config(name, parser, args)
+    return int(_module(name).run(args))
+
+
+def arguments_for(name: str, words: list[str], keywords: Mapping[str, object]) -> argparse.Namespace:
+    """For a caller in Python, whose keywords stand for the command's flags."""
+    parser = _parser(name)
+    args = parser.parse_args(words)
+    flags.apply_keywords(parser, args, keywords)
+    _apply_config(name, parser, args)
+    return args
+
+
+def _apply_config(name: str, parser: argparse.ArgumentParser, args: argparse.Namespace) -> None:
     # One file may serve all commands, so a name is a mistake only if none of them has it.
     flags.apply_config(parser, args, (_parser(other) for other in COMMANDS if other != name))
-    return int(_module(name).run(args))
 
 
 def _module(name: str) -> ModuleType:

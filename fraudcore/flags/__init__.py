@@ -15,6 +15,7 @@ from fraudcore.errors import UsageError
 from fraudcore.flags.config import FLAG, variable
 from fraudcore.flags.config import Config as Config
 from fraudcore.flags.config import apply_config as apply_config
+from fraudcore.flags.config import apply_keywords as apply_keywords
 from fraudcore.flags.config import settings_text as settings_text
 from fraudcore.flags.help import arrange_help
 from fraudcore.flags.parsers import has_flag, warn_of_repeats

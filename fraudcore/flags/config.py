@@ -6,12 +6,13 @@ import difflib
 import logging
 import os
 import tomllib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 from fraudcore.errors import UsageError
-from fraudcore.flags.parsers import actions_of, give
+from fraudcore.flags.parsers import actions_of, give, is_repeatable
 
 FLAG = "--config"
 
@@ -83,6 +84,20 @@ def apply_config(
         known.update(flag for action in actions_of(other) for flag in action.option_strings)
 
 
+def apply_keywords(parser: argparse.ArgumentParser, args: argparse.Namespace, keywords: Mapping[str, object]) -> None:
+    """Takes `label_delay="3d"` as `--label-delay 3d`, and `from_` as `--from`. Values are as in the file, or None."""
+    actions = {flag: action for action in actions_of(parser) for flag in action.option_strings if flag[:2] == "--"}
+    named = {flag[2:].replace("-", "_"): action for flag, action in actions.items() if flag != "--help"}
+    for name, value in keywords.items():
+        if (action := named.get(name.replace("-", "_").rstrip("_"))) is None:
+            near = difflib.get_close_matches(name, named, 1)
+            advice = f"did you mean {near[0]}?" if near else "use a flag's name, such as label_delay for --label-delay"
+            raise UsageError(f"{name} is not a setting of {parser.prog}; {advice}")
+        if value is not None:
+            texts = list(_texts(value))
+            _fill(action, parser, args, texts if is_repeatable(action) or len(texts) < 2 else [",".join(texts)], name)
+
+
 def _fill(
     action: argparse.Action, parser: argparse.ArgumentParser, args: argparse.Namespace, texts: list[str], source: str
 ) -> None:
@@ -119,11 +134,13 @@ def _texts(value: object) -> Iterator[str]:
     >>> list(_texts([True, 0.9])), list(_texts({"amount": "Betrag"})), list(_texts({"fraud": {"ja": True}}))
     (['true', '0.9'], ['amount=Betrag'], ['fraud:ja=true'])
     """
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         for item in value:
             yield from _texts(item)
     elif isinstance(value, dict):
         for name, item in value.items():
             yield from (f"{name}{':' if isinstance(item, dict) else '='}{text}" for text in _texts(item))
+    elif isinstance(value, timedelta):
+        yield f"{value // timedelta(milliseconds=1)}ms"
     else:
         yield str(value).lower() if isinstance(value, bool) else str(value)

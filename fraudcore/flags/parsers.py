@@ -72,6 +72,10 @@ def actions_of(parser: argparse.ArgumentParser) -> Iterator[argparse.Action]:
                 yield from actions_of(inner)
 
 
+def is_repeatable(action: argparse.Action) -> bool:
+    return isinstance(action, argparse._AppendAction)
+
+
 def give(parser: argparse.ArgumentParser, action: argparse.Action, args: argparse.Namespace, words: list[str]) -> None:
     """As if `words` had followed the action's flag. Raises `ArgumentError`."""
     action(parser, args, parser._get_values(action, words))
