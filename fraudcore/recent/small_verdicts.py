@@ -19,7 +19,7 @@ from fraudcore.payments import Payment
 from fraudcore.records import Fields
 
 VERSION = 4
-RARE = ("counters", "blockedBy", "degraded", "modelThreshold")
+RARE = ("counters", "blockedBy", "degraded", "modelThreshold", "shadowProbability")
 """The fields of an answer that most lack."""
 
 _HEAD, _TOTALS = struct.Struct("<B8sd6sB"), struct.Struct("<Hdd")

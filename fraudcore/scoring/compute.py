@@ -127,7 +127,7 @@ def independent(visits: Sequence[Visit], is_due: Callable[[Payment], bool] | Non
 def _score(payment: Payment, fetched: Fetched, card: Key | None, settings: ScoreSettings) -> None:
     fields = payment.fields
     if "rulesVersion" in fields:  # left by a try that a store cut short
-        for name in ("shadowAlerts", "blockedBy", DEGRADED):
+        for name in ("shadowAlerts", "blockedBy", "shadowProbability", DEGRADED):
             fields.pop(name, None)
     if fetched.history is None:
         payment.score = 0.0
