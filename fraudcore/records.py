@@ -34,6 +34,8 @@ class Records:
     """Each record's file, where sorting has mixed several."""
     columns: tuple[tuple[str, str], ...] = ()
     """The `--column` flags that a file's reader has already applied."""
+    seals: dict[int, bytes] = field(default_factory=dict)
+    """By offset, for Kafka records that say which content filter they have passed."""
 
     @classmethod
     def numbered(cls, source: str, values: Iterable[Value], received: int) -> "Records":

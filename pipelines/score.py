@@ -20,7 +20,7 @@ from transforms.score import ScorePayments, WriteScored
 def build(pipeline: beam.Pipeline, job: ScoreJob) -> None:
     servers = job.servers
     parsed = pipeline | read_topics(job) | ParsePayments(job.engine, servers, job.wire)
-    parsed.ok | ScorePayments(job.engine, servers) | WriteScored(servers, job.wire)
+    parsed.ok | ScorePayments(job.engine, servers) | WriteScored(servers, job.wire, filtered=job.engine.filter)
     parsed.refused | WriteDeadLetters(servers.kafka, servers.topics.dead_letters)
     if not servers.redis.url:
         logging.getLogger("pipelines").warning(

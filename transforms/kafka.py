@@ -52,9 +52,11 @@ class ReadTopics(beam.PTransform):
 class WriteMessages(beam.PTransform):
     """Writes `to_messages(batch)`. A bundle ends only when the brokers have acknowledged all of it."""
 
-    def __init__(self, kafka: KafkaSettings, to_messages: Callable[[Any], list[Message]] = list) -> None:
+    def __init__(
+        self, kafka: KafkaSettings | Shared[Publisher], to_messages: Callable[[Any], list[Message]] = list
+    ) -> None:
         super().__init__()
-        self._write = _Write(Shared(Publisher, kafka), to_messages)
+        self._write = _Write(kafka if isinstance(kafka, Shared) else Shared(Publisher, kafka), to_messages)
 
     def expand(self, batches: beam.PCollection) -> beam.PCollection:
         return batches | beam.ParDo(self._write)

@@ -6,10 +6,12 @@ from functools import partial
 import apache_beam as beam
 
 from fraudcore.engine import ConnectedScorer, EngineSettings
+from fraudcore.kafka.publisher import Publisher
 from fraudcore.messages import Message, alert_messages, alerts_in, scored_messages
 from fraudcore.payments import Payment
 from fraudcore.records import Parsed
 from fraudcore.scoring.fallback import Fallback
+from fraudcore.secrets.content_filter import ContentFilter, FilterSettings
 from fraudcore.settings import Servers, Topics
 from fraudcore.wire import WireSettings, shared_codec
 from transforms import metrics
@@ -29,10 +31,21 @@ class ScorePayments(beam.PTransform):
 
 
 class WriteScored(WriteMessages):
-    """Scored payments to their topic, keyed by source account, and their alerts to theirs."""
+    """Scored payments to their topic, keyed by source account, and their alerts to theirs.
 
-    def __init__(self, servers: Servers, wire: WireSettings = WireSettings()) -> None:
-        super().__init__(servers.kafka, partial(_messages, servers.topics, wire))
+    Name the filter that they were `filtered` by only if no step of yours has added to them since. The later jobs then
+    don't filter them again.
+    """
+
+    def __init__(
+        self, servers: Servers, wire: WireSettings = WireSettings(), *, filtered: FilterSettings | None = None
+    ) -> None:
+        publisher = Shared(_sealing_publisher, servers, filtered) if filtered else servers.kafka
+        super().__init__(publisher, partial(_messages, servers.topics, wire))
+
+
+def _sealing_publisher(servers: Servers, filtered: FilterSettings) -> Publisher:
+    return Publisher(servers.kafka, filters={servers.topics.scored: ContentFilter.keyed(filtered).id})
 
 
 def _score(scorer: ConnectedScorer, payments: list[Payment]) -> Parsed[Payment]:

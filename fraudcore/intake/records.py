@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from fraudcore.errors import BadRecord
+from fraudcore.kafka.seal import seal_of
 from fraudcore.records import DeadLetter, Decode, Fields, Parsed, Records, decode_json
 
 T = TypeVar("T")
@@ -12,11 +13,15 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Intake(Generic[T]):
-    """`decode` turns bytes into fields, `clean` takes their secrets out in place, and `parse` checks them."""
+    """`decode` turns bytes into fields, `clean` takes their secrets out in place, and `parse` checks them.
+
+    A record with the seal of `filter_id` is clean already.
+    """
 
     parse: Callable[[Fields, int], T]
     clean: Callable[[Fields], None]
     decode: Decode = decode_json
+    filter_id: int | None = None
 
     def __call__(self, records: Records) -> Parsed[T]:
         parsed: Parsed[T] = Parsed()
@@ -26,9 +31,13 @@ class Intake(Generic[T]):
                 if isinstance(value, BadRecord):
                     raise value
                 fields = self.decode(value) if isinstance(value, bytes) else value
-                self.clean(fields)
+                if not (records.seals and self._is_sealed(value, records.seals.get(records.positions[index]))):
+                    self.clean(fields)
                 safe = fields
                 parsed.ok.append(self.parse(fields, received))
             except BadRecord as error:
                 parsed.refused.append(DeadLetter(records.place(index), str(error), received, error.field, safe))
         return parsed
+
+    def _is_sealed(self, value: object, seal: bytes | None) -> bool:
+        return self.filter_id is not None and type(value) is bytes and seal == seal_of(value, self.filter_id)

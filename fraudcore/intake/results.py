@@ -46,7 +46,7 @@ class ByTopic(Generic[T]):
 def history_intake(secrets: FilterSettings, wire: WireSettings, topics: Topics) -> ByTopic[Payment | Label]:
     """Labels from their topic, and scored payments from any other."""
     clean, decode = ContentFilter.keyed_if_set(secrets), codec(wire, "scored", topics.scored).decode
-    payments: Intake[Payment | Label] = Intake(parse_scored, clean, decode)
+    payments: Intake[Payment | Label] = Intake(parse_scored, clean, decode, clean.id)
     return ByTopic({topics.labels: Intake(parse_label, clean)}, payments)
 
 
@@ -54,11 +54,11 @@ def record_intake(secrets: FilterSettings, wire: WireSettings, topics: Topics, t
     """Alerts, labels and this region's scored payments from their topics; other regions' payments and list changes."""
     clean, decode = ContentFilter.keyed_if_set(secrets), codec(wire, "scored", topics.scored).decode
     named: dict[str, Intake[Item]] = {
-        topics.scored: Intake(partial(_scored, threshold=threshold, mirrored=False), clean, decode),
+        topics.scored: Intake(partial(_scored, threshold=threshold, mirrored=False), clean, decode, clean.id),
         topics.alerts: Intake(_alert, clean, codec(wire, "alert", topics.alerts).decode),
         topics.labels: Intake(parse_label, clean),
     }
-    payments: Intake[Item] = Intake(partial(_scored, threshold=threshold, mirrored=True), clean, decode)
+    payments: Intake[Item] = Intake(partial(_scored, threshold=threshold, mirrored=True), clean, decode, clean.id)
 
     def mirrored(records: Records) -> Parsed[Item]:
         return records.parsed(parse_change) if records.source.endswith(f".{topics.lists}") else payments(records)

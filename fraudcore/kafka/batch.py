@@ -1,10 +1,11 @@
-"""Kafka's record batch, version 2, uncompressed and with no headers or transactions."""
+"""Kafka's record batch, version 2, uncompressed and with no transactions."""
 
 import struct
 from collections.abc import Sequence
 
 from crc32c import crc32c
 
+from fraudcore.kafka.seal import HEADER, seal_of
 from fraudcore.messages import Message
 
 # First offset, length of the rest, leader epoch, version, CRC-32C of what follows.
@@ -30,17 +31,18 @@ class _Varints(dict[int, bytes]):
 
 
 _VARINTS = _Varints()
+_NO_HEADER = _VARINTS[0]
+_SEAL_HEADER = _VARINTS[1] + _VARINTS[len(HEADER)] + HEADER.encode() + _VARINTS[len(seal_of(b"", 0))]
 
 
-def encode_batch(messages: Sequence[Message], room: int, time: int) -> tuple[bytes, int]:
-    """The first of `messages` and as many more as fit in `room` bytes, and how many that is."""
+def encode_batch(messages: Sequence[Message], room: int, time: int, filter_id: int | None = None) -> tuple[bytes, int]:
+    """The first of `messages` and as many more as fit in `room` bytes, and how many. A filter's id seals them."""
     varints, parts, size = _VARINTS, [], _FRAME.size + _HEAD.size
     for offset, (_, key, value) in enumerate(messages):
-        # No attributes, the batch's time, and at the end no headers.
-        if key is None:
-            record = b"\0\0%b\1%b%b\0" % (varints[offset], varints[len(value)], value)
-        else:
-            record = b"\0\0%b%b%b%b%b\0" % (varints[offset], varints[len(key)], key, varints[len(value)], value)
+        keyed = varints[-1] if key is None else varints[len(key)] + key
+        headers = _NO_HEADER if filter_id is None else _SEAL_HEADER + seal_of(value, filter_id)
+        # No attributes, and the batch's time.
+        record = b"\0\0%b%b%b%b%b" % (varints[offset], keyed, varints[len(value)], value, headers)
         record = varints[len(record)] + record
         size += len(record)
         if size > room and offset:

@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from fraudcore.kafka.unsent import Unsent
 from fraudcore.messages import Message
@@ -12,9 +12,12 @@ from fraudcore.settings import KafkaSettings
 class Publisher:
     """Holds every message until it is acknowledged. Connects on first use. Safe to share between threads."""
 
-    def __init__(self, settings: KafkaSettings, *, timeout: float = 30) -> None:
+    def __init__(
+        self, settings: KafkaSettings, *, timeout: float = 30, filters: Mapping[str, int] | None = None
+    ) -> None:
+        """`filters` gives, by topic, the id of the content filter that all its messages have passed: see `seal`."""
         self._closing = threading.Event()
-        self._unsent = Unsent(settings, timeout, self._closing.is_set)
+        self._unsent = Unsent(settings, timeout, self._closing.is_set, filters or {})
         self._given: deque[list[Message]] = deque()
         self._failure: Exception | None = None
         self._delivering = threading.Lock()

@@ -10,8 +10,9 @@ from kafka import KafkaConsumer, TopicPartition
 from fraudcore.errors import BadRecord, Unavailable
 from fraudcore.kafka.admin import admin_client
 from fraudcore.kafka.clients import connect, translated
+from fraudcore.kafka.seal import HEADER
 from fraudcore.kafka.topics import missing_topics
-from fraudcore.records import Records
+from fraudcore.records import Records, Value
 from fraudcore.settings import KafkaSettings
 from fraudcore.times import now
 
@@ -29,26 +30,26 @@ _ASK_WHY_SECONDS = 60
 def to_records(polled: dict[Any, list[Any]]) -> list[Records]:
     """What `KafkaConsumer.poll` returned."""
     arrived = now()
-    return [
-        Records(
-            partition.topic,
-            partition.partition,
-            list(map(_value, records)),
-            [record.offset for record in records],
-            [record.timestamp if 0 < record.timestamp < 1e14 else arrived for record in records],
-        )
-        for partition, records in polled.items()
-    ]
+    return [_records_of(partition, records, arrived) for partition, records in polled.items()]
 
 
-def _value(record: Any) -> bytes | BadRecord:
-    """A schema id that came in Confluent's header goes in front, where it is in the older wire format."""
-    value: bytes | None = record.value
-    if value is None:
-        return BadRecord("the record has no value")
-    headers = getattr(record, "headers", None)
-    schema_id: bytes | None = dict(headers).get("__value_schema_id") if headers else None
-    return schema_id + value if schema_id and not _is_json(value) else value
+def _records_of(partition: Any, records: list[Any], arrived: int) -> Records:
+    values: list[Value] = []
+    seals = {}
+    for record in records:
+        value = record.value
+        if value is None:
+            value = BadRecord("the record has no value")
+        else:
+            for name, content in record.headers:
+                if name == HEADER:
+                    seals[record.offset] = content
+                elif name == "__value_schema_id" and content and not _is_json(value):
+                    value = content + record.value  # in front, where it is in Confluent's older wire format
+        values.append(value)
+    offsets = [record.offset for record in records]
+    times = [record.timestamp if 0 < record.timestamp < 1e14 else arrived for record in records]
+    return Records(partition.topic, partition.partition, values, offsets, times, seals=seals)
 
 
 def _is_json(value: bytes) -> bool:

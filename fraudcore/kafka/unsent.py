@@ -3,7 +3,7 @@
 import itertools
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from kafka import TopicPartition, errors
@@ -26,11 +26,14 @@ _PASSING = (errors.RetriableError, errors.UnknownBrokerIdError, OSError)
 class Unsent:
     """A partition has one batch in flight at most, which keeps its order through retries. For one thread at a time."""
 
-    def __init__(self, settings: KafkaSettings, timeout: float, abandoned: Callable[[], bool]) -> None:
+    def __init__(
+        self, settings: KafkaSettings, timeout: float, abandoned: Callable[[], bool], filters: Mapping[str, int]
+    ) -> None:
         self.unsorted: list[Message] = []
         self._settings = settings
         self._timeout = timeout
         self._abandoned = abandoned
+        self._filters = filters
         self._deadline = 0.0
         self._brokers: Brokers | None = None
         self._queues: dict[tuple[str, int], list[Message]] = defaultdict(list)
@@ -103,7 +106,7 @@ class Unsent:
                 trouble = f"topic {partition.topic} partition {partition.partition} has no leader"
             elif leader not in batches or len(queue[0][2]) < free[leader] // 2:
                 room = min(free[leader], self._room.get(partition.topic, MAX_MESSAGE_BYTES))
-                batch, count = encode_batch(queue, room, time_now)
+                batch, count = encode_batch(queue, room, time_now, self._filters.get(partition.topic))
                 batches[leader][partition], sent[partition] = batch, (count, len(batch))
                 free[leader] -= len(batch)
         for partition, error in brokers.produce(batches, self._is_late).items():

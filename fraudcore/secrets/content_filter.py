@@ -3,6 +3,7 @@
 import hmac
 import logging
 import re
+import zlib
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, Self
@@ -85,6 +86,9 @@ class ContentFilter:
         self._other_name = lru_cache(_CACHED)(self._without_card_numbers)
         secrets = frozenset(map(spelling, (*SECRET_FIELDS, *settings.secret_fields)))
         self._scrub = Scrubber(secrets, self.account_name).scrub
+        does = self.key_id, self.former and self.former.key_id, sorted(secrets), settings.card_bin
+        self.id = zlib.crc32(repr(does).encode())
+        """The same for filters that do the same."""
 
     @classmethod
     def keyed(cls, settings: FilterSettings, database: Database | None = None) -> Self:

@@ -25,7 +25,7 @@ class Consumer:
         if next(self._polls, ".") != "x":
             return {}
         self._offset += 1
-        return {PARTITION: [SimpleNamespace(value=b"{}", offset=self._offset - 1, timestamp=1)]}
+        return {PARTITION: [SimpleNamespace(value=b"{}", offset=self._offset - 1, timestamp=1, headers=[])]}
 
 
 def offsets(polls):
