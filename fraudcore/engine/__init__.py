@@ -85,6 +85,7 @@ class Engine:
         ledger: LedgerSettings = LedgerSettings(),
         *,
         converter: Converter | None = None,
+        learns: bool = False,
     ) -> Self:
         """On the real servers, for JSON payments. It records no payment and opens no case: the record job does that."""
         from fraudcore.cases.cassandra import CassandraCases
@@ -94,7 +95,7 @@ class Engine:
             content_filter = ContentFilter.keyed(settings.filter)
             converter = converter or open_converter(settings.currency, kafka=servers.kafka, topic=servers.topics.rates)
             intake = held.enter_context(closing(PaymentIntake(content_filter, converter, mapping=settings.mapping)))
-            scorer = held.enter_context(closing(ConnectedScorer(settings, servers)))
+            scorer = held.enter_context(closing(ConnectedScorer(settings, servers, learns=learns)))
             book = CassandraLedger(scorer.cassandra, ledger)
             return cls(held, intake, scorer, book, CassandraCases(scorer.cassandra, book, ledger))
 
@@ -150,7 +151,9 @@ class Engine:
             pasts.mark_filled(*span(self.ledger, reach))
 
     def commit(self) -> None:
-        """Make what an embedded engine has learned last."""
+        """Make what it has learned last. A connected engine that `learns` needs this after each batch."""
+        if self._scorer.in_batches:
+            self._scorer.in_batches.commit()
         if self.database and not self.database.temporary:
             self.database.commit()
 

@@ -10,6 +10,7 @@ from fraudcore.databases.sqlite import Database
 from fraudcore.engine.settings import EngineSettings
 from fraudcore.engine.versions import versions_in, versions_on
 from fraudcore.errors import UsageError
+from fraudcore.history.in_batches import LearnInBatches
 from fraudcore.history.learning import LearnAsYouGo
 from fraudcore.history.sqlite import SqliteHistory
 from fraudcore.history.store import HistoryStore
@@ -41,6 +42,7 @@ class StoredScorer:
     """What the two kinds share. A redelivered payment of an erased account gets an answer, and reaches no store."""
 
     health: "StoreWatch | None" = None
+    in_batches: LearnInBatches | None = None
 
     def __init__(
         self,
@@ -71,7 +73,8 @@ class StoredScorer:
         )
         if self.predictor:
             held.callback(self.predictor.close)
-        self._scorer = Scorer(history, settings.score, learner=learner, watcher=self.rules, predictor=self.predictor)
+        read, learner = self.in_batches or history, self.in_batches or learner
+        self._scorer = Scorer(read, settings.score, learner=learner, watcher=self.rules, predictor=self.predictor)
         self.close = held.pop_all().close
 
     def score(self, payments: Sequence[Payment], fallback: Fallback = Fallback()) -> set[str]:
@@ -135,9 +138,9 @@ class EmbeddedScorer(StoredScorer):
 
 
 class ConnectedScorer(StoredScorer):
-    """Scores against Cassandra and Redis. It learns nothing: the update-history job does that."""
+    """Scores against Cassandra and Redis. Unless it `learns`, it leaves that to the update-history job."""
 
-    def __init__(self, settings: EngineSettings, servers: Servers) -> None:
+    def __init__(self, settings: EngineSettings, servers: Servers, *, learns: bool = False) -> None:
         from fraudcore.databases.cassandra import Cassandra
         from fraudcore.databases.schema import stored_format
         from fraudcore.health import StoreWatch
@@ -150,6 +153,7 @@ class ConnectedScorer(StoredScorer):
         with ExitStack() as held:
             self.cassandra = cassandra = held.enter_context(closing(Cassandra(servers.cassandra)))
             history = CassandraHistory(cassandra, servers.history)
+            self.in_batches = LearnInBatches(history, settings.score.threshold) if learns else None
             require_base(history, settings.currency.base, f"keyspace {servers.cassandra.keyspace}")
             # A new model warms up from the ledger. Scoring goes on without one that awaits its upgrade.
             warming = settings.model.path and stored_format(cassandra, "ledger") > 1
