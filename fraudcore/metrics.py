@@ -39,7 +39,10 @@ _BOTH = {
     "payments_repeated": Metric("counter", "Payments that got their first answer again"),
     "id_conflicts": Metric("counter", "Payments whose id was seen with another amount, destination or card"),
     "decisions": Metric("counter", "Scored payments, by decision", ("decision",)),
-    "rules_broken": Metric("gauge", "1 while the last edit of the rules file has failed"),
+    "rules_broken": Metric("gauge", "1 while the last edit of the rules, or their published version, is refused"),
+    "rules_expiring": Metric("gauge", "Rules that expire within a week"),
+    "rules_expired": Metric("gauge", "Rules in force that have expired"),
+    "published_behind": Metric("gauge", "1 while published rules or models can't be read, or can't be used here"),
     "store_call_seconds": Metric("histogram", "One wait on a store while scoring", ("store",)),
     "store_findings": Metric("gauge", "1 while a store that answers has this fault", ("kind",)),
 }

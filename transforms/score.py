@@ -53,7 +53,8 @@ def _score(scorer: ConnectedScorer, payments: list[Payment]) -> Parsed[Payment]:
         scorer.score(payments, Fallback(None, metrics.timed))
     metrics.scored(payments)
     scorer.rules.log_warnings()
-    metrics.gauge("rules_broken", scorer.rules.broken)
+    for name, value in scorer.rules.gauges().items():
+        metrics.gauge(name, value)
     return Parsed(payments)
 
 

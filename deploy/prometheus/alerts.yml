@@ -75,6 +75,19 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.job }} has refused the last edit of the rules"}
+      - alert: FraudbeamPublishedBehind
+        expr: max by (job) (fraudbeam_published_behind) == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.job }} may not be on the published rules or model"}
+      - alert: FraudbeamRuleExpiring
+        expr: max(fraudbeam_rules_expiring) > 0
+        labels: {severity: warning}
+        annotations: {summary: A rule expires within a week}
+      - alert: FraudbeamRuleExpired
+        expr: max(fraudbeam_rules_expired) > 0
+        labels: {severity: warning}
+        annotations: {summary: A rule has expired}
       - alert: FraudbeamFlaggingMore
         # Against the day that ended an hour ago, so that the rise is not part of its own baseline.
         expr: >-

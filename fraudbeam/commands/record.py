@@ -10,6 +10,7 @@ from contextlib import ExitStack, closing
 from fraudcore import flags
 from fraudcore.errors import FraudbeamError, UsageError
 from fraudcore.rules import open_rules
+from fraudcore.rules.in_force import RulesInForce
 from fraudcore.secrets.content_filter import ContentFilter
 from pipelines.lean import import_beam_for
 from pipelines.settings import RecordJob
@@ -37,6 +38,7 @@ def run(args: argparse.Namespace) -> int:
 def _refill(job: RecordJob) -> int:
     from fraudcore.databases.cassandra import Cassandra
     from fraudcore.engine.feeding import Feeder
+    from fraudcore.engine.versions import versions_on
     from fraudcore.intake.results import record_intake, without_erased
     from fraudcore.jobs.backup.servers import refilling
     from fraudcore.jobs.refill import refill
@@ -44,16 +46,15 @@ def _refill(job: RecordJob) -> int:
     from fraudcore.lists import Lists
     from fraudcore.lists.cassandra import CassandraLists
 
-    servers, lists = job.servers, None
+    servers, lists, versions, clean = job.servers, None, None, ContentFilter.keyed_if_set(job.filter)
     intake = record_intake(job.filter, job.wire, servers.topics, job.threshold)
     if job.rules.off or not servers.redis.url:
         raise UsageError("--refill-redis needs a Redis and rules; set FRAUDBEAM_REDIS, and don't pass --rules none")
     with ExitStack() as held:
         try:
             cassandra = held.enter_context(closing(Cassandra(servers.cassandra)))
-            lists = held.enter_context(
-                closing(Lists(CassandraLists(cassandra), ContentFilter.keyed_if_set(job.filter)))
-            )
+            lists = held.enter_context(closing(Lists(CassandraLists(cassandra), clean)))
+            versions = held.enter_context(closing(versions_on(cassandra, job.rules, clean)))
             intake = without_erased(intake, CassandraErased(cassandra))
         except FraudbeamError as error:
             print(
@@ -63,8 +64,10 @@ def _refill(job: RecordJob) -> int:
             )
         else:
             held.enter_context(refilling(servers))
-        url = servers.redis.url
-        watcher = open_rules(job.rules, redis_url=url, threshold=job.threshold, lists=lists, timezone=job.timezone)
+        url, source = servers.redis.url, RulesInForce(job.rules, versions)
+        watcher = open_rules(
+            job.rules, redis_url=url, threshold=job.threshold, lists=lists, timezone=job.timezone, source=source
+        )
         count = refill(
             held.enter_context(closing(Feeder(watcher))), intake, servers.kafka, servers.topics.scored, job.mirrored
         )

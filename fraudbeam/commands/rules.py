@@ -1,10 +1,11 @@
-"""Suggest rules from labelled payments, print a commented rules file to start from, or give new counters their past."""
+"""Publish rules and roll them back, suggest rules from labels, print an example, or give new counters their past."""
 
 import argparse
 import os
 import sys
 
 from fraudbeam.commands import rules_suggest as suggest
+from fraudbeam.commands import rules_versions
 from fraudbeam.examples import EXAMPLES, example_path
 from fraudcore import flags
 from fraudcore.engine import Engine, EngineSettings
@@ -14,6 +15,7 @@ from fraudcore.settings import Servers
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(dest="action")
+    rules_versions.add_actions(actions)
     suggest.add_arguments(
         actions.add_parser("suggest", help=suggest.__doc__, description=suggest.__doc__, allow_abbrev=False)
     )
@@ -25,6 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.action in rules_versions.ACTIONS:
+        return rules_versions.run(args)
     if args.action == "suggest":
         return suggest.run(args)
     if args.action == "fill":

@@ -83,7 +83,7 @@ class Backend:
         for store, down in self._mode.stores_down().items():
             self.metrics.meters["store_down", store].set(down)
         self.metrics.meters.show_findings(in_this_process())
-        return self.metrics.text(self.spool_bytes(), self._mode.rules_broken()) + self._mode.webhook_metrics()
+        return self.metrics.text(self.spool_bytes(), **self._mode.rule_gauges()) + self._mode.webhook_metrics()
 
     async def rate_at(self, currency: str, time: int) -> Fields | None:
         def read() -> Fields | None:

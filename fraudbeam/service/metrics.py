@@ -26,8 +26,9 @@ class Metrics:
         self.scored(amounts.pop(("payments_scored",)), amounts.pop(("payments_flagged",)))
         self.meters.add(amounts | {("payments_degraded",): sum(DEGRADED in each.fields for each in payments)})
 
-    def text(self, spool_bytes: int | None, rules_broken: bool = False) -> bytes:
-        """These two are measured when asked for, since the workers share one spool and one rules file."""
+    def text(self, spool_bytes: int | None, rules_broken: bool = False, **gauges: int) -> bytes:
+        """These are measured when asked for, since the workers share one spool and the same rules."""
         self.meters["spool_bytes"].set(spool_bytes or 0)
-        self.meters["rules_broken"].set(rules_broken)
+        for name, value in {"rules_broken": rules_broken, **gauges}.items():
+            self.meters[name].set(value)
         return self.meters.text()

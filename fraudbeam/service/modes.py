@@ -72,7 +72,7 @@ class Mode(Protocol):
 
     def spool_bytes(self) -> int | None: ...
 
-    def rules_broken(self) -> bool: ...
+    def rule_gauges(self) -> Fields: ...
 
     def webhook_metrics(self) -> bytes: ...
 
@@ -185,8 +185,8 @@ class Embedded:
     def spool_bytes(self) -> int:
         return self._owed.size()
 
-    def rules_broken(self) -> bool:
-        return self._engine.rules.broken
+    def rule_gauges(self) -> Fields:
+        return self._engine.rules.gauges()
 
     def webhook_metrics(self) -> bytes:
         if self._webhooks is None:

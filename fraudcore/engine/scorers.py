@@ -105,7 +105,7 @@ class StoredScorer:
             threshold=self.settings.score.threshold,
             lists=self.lists,
             timezone=self.settings.mapping.timezone,
-            model=self._has_model,
+            model=lambda: self._has_model and getattr(self.predictor, "model", True) is not None,
             remember=self._has_model,
             source=source,
         )

@@ -9,6 +9,7 @@ from fraudcore.ledger.audit import Audit
 from fraudcore.ledger.sqlite.audit import SqliteAudit
 from fraudcore.publishing import MODEL, RULES, SHADOW, Versions, VersionStore
 from fraudcore.publishing.sqlite import SqliteVersions
+from fraudcore.publishing.versions import Check
 from fraudcore.rules import RuleSettings
 from fraudcore.rules.in_force import read_rules
 from fraudcore.rules.rule import DEFAULT_RULES
@@ -36,11 +37,17 @@ def _opened(
     content_filter: ContentFilter,
     database: Database | None = None,
 ) -> Versions:
-    checks = {RULES: lambda text: read_rules(text, rules).version, MODEL: _model_version, SHADOW: _model_version}
+    checks: dict[str, Check] = {RULES: partial(_checked_rules, rules), MODEL: _checked_model, SHADOW: _checked_model}
     return Versions(store, audit, checks, DEFAULT_RULES, content_filter, database)
 
 
-def _model_version(content: bytes) -> str:
+def _checked_rules(settings: RuleSettings, content: bytes) -> tuple[str, bytes]:
+    """They are stored in UTF-8, however they came."""
+    rules = read_rules(content, settings)
+    return rules.version, rules.text.encode()
+
+
+def _checked_model(content: bytes) -> tuple[str, bytes]:
     from fraudcore.model.file import parse_model
 
-    return parse_model(content).version
+    return parse_model(content).version, content

@@ -9,8 +9,9 @@ from fraudcore.intake.records import Intake
 from fraudcore.labels import Label, parse_label
 from fraudcore.ledger.alerts import parse_alert
 from fraudcore.ledger.erased import Erased
-from fraudcore.lists.messages import ListChange, parse_change
+from fraudcore.lists.messages import ListChange
 from fraudcore.payments import Payment, parse_scored
+from fraudcore.publishing.messages import Announcement, Part, parse_any_change
 from fraudcore.records import Fields, Parsed, Records
 from fraudcore.secrets.content_filter import ContentFilter, FilterSettings
 from fraudcore.settings import Topics
@@ -25,7 +26,7 @@ class Scored(NamedTuple):
     """Whether another region scored it."""
 
 
-Item = Scored | Label | ListChange | Fields
+Item = Scored | Label | ListChange | Part | Announcement | Fields
 """The fields are an alert's."""
 
 
@@ -51,7 +52,7 @@ def history_intake(secrets: FilterSettings, wire: WireSettings, topics: Topics) 
 
 
 def record_intake(secrets: FilterSettings, wire: WireSettings, topics: Topics, threshold: float) -> ByTopic[Item]:
-    """Alerts, labels and this region's scored payments from their topics; other regions' payments and list changes."""
+    """Alerts, labels and this region's scored payments from their topics; other regions' payments and changes."""
     clean, decode = ContentFilter.keyed_if_set(secrets), codec(wire, "scored", topics.scored).decode
     named: dict[str, Intake[Item]] = {
         topics.scored: Intake(partial(_scored, threshold=threshold, mirrored=False), clean, decode, clean.id),
@@ -61,7 +62,7 @@ def record_intake(secrets: FilterSettings, wire: WireSettings, topics: Topics, t
     payments: Intake[Item] = Intake(partial(_scored, threshold=threshold, mirrored=True), clean, decode, clean.id)
 
     def mirrored(records: Records) -> Parsed[Item]:
-        return records.parsed(parse_change) if records.source.endswith(f".{topics.lists}") else payments(records)
+        return records.parsed(parse_any_change) if records.source.endswith(f".{topics.lists}") else payments(records)
 
     return ByTopic(named, mirrored)
 

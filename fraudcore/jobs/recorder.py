@@ -10,6 +10,7 @@ import orjson
 from fraudcore.cases.cassandra import CassandraCases
 from fraudcore.databases.cassandra import Cassandra
 from fraudcore.engine.feeding import Feeder
+from fraudcore.engine.versions import versions_on
 from fraudcore.errors import FraudbeamError
 from fraudcore.health import StoreWatch
 from fraudcore.intake.results import Item, Scored
@@ -24,8 +25,10 @@ from fraudcore.lists.keeper import write_entries
 from fraudcore.lists.messages import ListChange
 from fraudcore.network.outage import Outage
 from fraudcore.payments import Payment
+from fraudcore.publishing.messages import Announcement, Part
 from fraudcore.records import Fields
 from fraudcore.rules import RuleSettings, open_rules
+from fraudcore.rules.in_force import RulesInForce
 from fraudcore.secrets.content_filter import ContentFilter, FilterSettings
 from fraudcore.settings import Servers
 from fraudcore.times import now
@@ -53,11 +56,15 @@ class Recorder:
             self._health = held.enter_context(closing(StoreWatch(cassandra, servers.redis.url)))
             self._cases = CassandraCases(cassandra, self._ledger, ledger)
             self._list_store, self._watcher = CassandraLists(cassandra), None
+            clean = ContentFilter.keyed_if_set(secrets)
+            self._versions = held.enter_context(closing(versions_on(cassandra, rules, clean)))
             if servers.redis.url and not rules.off:
-                lists = Lists(self._list_store, ContentFilter.keyed_if_set(secrets), follow=True)
+                lists = Lists(self._list_store, clean, follow=True)
                 held.callback(lists.close)
-                url = servers.redis.url
-                watcher = open_rules(rules, redis_url=url, threshold=threshold, lists=lists, timezone=timezone)
+                url, source = servers.redis.url, RulesInForce(rules, self._versions)
+                watcher = open_rules(
+                    rules, redis_url=url, threshold=threshold, lists=lists, timezone=timezone, source=source
+                )
                 self._watcher = held.enter_context(closing(Feeder(watcher)))
             self._webhooks = Webhooks.connected(webhooks, servers.kafka, servers.topics.webhooks)
             self._sending, self._stop = threading.Lock(), threading.Event()
@@ -77,6 +84,8 @@ class Recorder:
         alerts = erased.alerts([item for item in batch if isinstance(item, dict)])
         for change in (item for item in batch if isinstance(item, ListChange)):
             write_entries(self._list_store, *change, now())
+        for told in (item for item in batch if isinstance(item, Part | Announcement)):
+            told.apply(self._versions.store)
         raised: list[Fields] = []
         # Redis first: scores wait for what it learns, and nothing waits for the ledger.
         if self._watcher:

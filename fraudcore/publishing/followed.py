@@ -31,12 +31,19 @@ class Followed(Generic[T]):
         self.value, self.version = nothing, NOTHING
         self.error: str | None = None
         self._tried: str | None = NOTHING
+        self._stamp = 0
         self._next_check = math.inf if store.remote else -math.inf
         self._reading, self._closed = threading.Lock(), threading.Event()
         self._outage = Outage(f"no new version of the {kind} is taken up until then")
         self._start()
         if store.remote:
             threading.Thread(target=self._follow, name=f"published-{kind}", daemon=True).start()
+
+    @property
+    def trouble(self) -> str | None:
+        """Why the version in force here may not be the published one. It names no host."""
+        cause = f"the published {self._kind} can't be read from the store" if self._outage.seconds else self.error
+        return cause and f"{cause}; {f'version {self.version}' if self.version else 'the default'} stays in force"
 
     def current(self, now: float) -> T:
         """The same object until another version is in force. `now` is in seconds, on any clock that never goes back."""
@@ -57,7 +64,8 @@ class Followed(Generic[T]):
         self._closed.set()
 
     def _start(self) -> None:
-        versions = way_back(self._store.changes(self._kind))
+        versions = way_back(changes := self._store.changes(self._kind))
+        self._stamp = changes[0].stamp if changes else 0
         self._take(versions[0], read_content(self._store, self._kind, versions[0]))
         if (error := self.error) is None:
             return
@@ -73,7 +81,11 @@ class Followed(Generic[T]):
     def _news(self) -> tuple[str, bytes | None] | None:
         """A version that has not been tried, and its content."""
         try:
-            version = latest.version if (latest := self._store.latest(self._kind)) else NOTHING
+            stamp, version = (self._store.latest(self._kind) or (0, NOTHING))[:2]
+            # A file goes back only when a change fails to commit. A server that does has lost data.
+            if stamp < self._stamp and self._store.remote:
+                raise FraudbeamError(f"the store has lost the published {self._kind}; restore it, or publish again")
+            self._stamp = stamp
             news = None if version == self._tried else (version, read_content(self._store, self._kind, version))
         except (FraudbeamError, sqlite3.Error) as error:
             if not self._closed.is_set():

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from fraudcore.errors import BadRecord
+from fraudcore.lists.messages import ListChange, parse_change
 from fraudcore.messages import Message
 from fraudcore.publishing.contents import digest_of, name_of, parts_of, read_content
 from fraudcore.publishing.store import IS_VERSION, MOST_BYTES, PUBLISH, ROLLBACK, Change, VersionStore
-from fraudcore.records import Fields, encode_json
+from fraudcore.records import Fields, decode_json, encode_json
 
 FORMAT = 2
 """A list's change has 1. A release that knows only that refuses these, and asks to be upgraded."""
@@ -49,7 +50,13 @@ def version_messages(topic: str, store: VersionStore, change: Change) -> Iterato
     yield Message(topic, _KEY, encode_json(head | {"change": change._asdict()}))
 
 
-def parse_message(fields: Fields) -> Part | Announcement:
+def parse_any_change(value: bytes | Fields, received: int) -> ListChange | Part | Announcement:
+    """A record of the topic."""
+    fields = decode_json(value) if isinstance(value, bytes) else value
+    return _parse(fields) if fields.get("version") == FORMAT else parse_change(fields, received)
+
+
+def _parse(fields: Fields) -> Part | Announcement:
     match fields:
         case {"digest": str(digest), "part": int(number), "data": str(data)} if (
             _IS_DIGEST(digest) and 0 <= number < 1000

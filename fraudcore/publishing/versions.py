@@ -17,8 +17,8 @@ from fraudcore.secrets.content_filter import ContentFilter
 
 T = TypeVar("T")
 
-Check = Callable[[bytes], str]
-"""Gives a content's version, or raises `ValueError` with what is wrong."""
+Check = Callable[[bytes], tuple[str, bytes]]
+"""Gives a content's version and the form in which it is stored, or raises `ValueError` with what is wrong."""
 
 
 class BuiltIn(Protocol):
@@ -85,20 +85,14 @@ class Versions:
 
     def check(self, kind: str, content: bytes) -> str:
         """Its version. Raises `Mistake`."""
-        if len(content) > MOST_BYTES[kind]:
-            raise Mistake(f"it has {len(content):,} bytes, and the most is {MOST_BYTES[kind] >> 20} MiB")
-        try:
-            return self._checks[kind](content)
-        except Mistake:
-            raise
-        except ValueError as error:
-            raise Mistake(str(error)) from None
+        return self._checked(kind, content)[0]
 
     def publish(
         self, kind: str, content: bytes | None, by: str, now: int, *, note: str | None = None, seen: str | None = None
     ) -> Change:
         """A `content` of None withdraws the version in force. Raises `Mistake` or `Stale`, and then changes nothing."""
-        version, note = NOTHING if content is None else self.check(kind, content), self._cleaned(note)
+        version, content = (NOTHING, None) if content is None else self._checked(kind, content)
+        note = self._cleaned(note)
         self._latest_if_seen(kind, seen)
         if content is None or (kind == RULES and content == self._built_in):
             version = NOTHING
@@ -112,14 +106,17 @@ class Versions:
     def rollback(
         self, kind: str, version: str | None, by: str, now: int, *, note: str | None = None, seen: str | None = None
     ) -> Change:
-        """To any stored version, or with None to the one before. Raises `NoSuchVersion`, `Mistake` or `Stale`."""
+        """To any stored version, or with None to the one before. Raises `NoSuchVersion`, `Mistake` or `Stale`.
+
+        "default" names the built-in rules, and "none" no model.
+        """
         latest = self._latest_if_seen(kind, seen)
         if version is None:
             # The one before is only that while nobody else publishes.
             seen = latest.version if latest else NOTHING
             if (version := self.before(kind)) is None:
                 raise NoSuchVersion(f"there is no earlier version of the {kind} to go back to")
-        if version == self._shown(kind, NOTHING):
+        if version in (self._shown(kind, NOTHING), "none" if kind != RULES else "default"):
             version = NOTHING
         elif (content := self.content(kind, version)) is None:
             raise NoSuchVersion(f"the store has no version {version[:40]} of the {kind}; its history lists them")
@@ -135,6 +132,10 @@ class Versions:
         self._followers.append(followed)
         return followed
 
+    def warnings(self) -> list[str]:
+        """Why this process may not be on the published versions that it follows."""
+        return [trouble for followed in self._followers if (trouble := followed.trouble)]
+
     def messages(self, topic: str, change: Change) -> Iterator[Message]:
         return version_messages(topic, self.store, change)
 
@@ -143,13 +144,24 @@ class Versions:
             followed.close()
         self.texts.close()
 
+    def _checked(self, kind: str, content: bytes) -> tuple[str, bytes]:
+        if len(content) > MOST_BYTES[kind]:
+            raise Mistake(f"it is larger than {MOST_BYTES[kind] >> 20} MiB, which is the most that can be published")
+        try:
+            return self._checks[kind](content)
+        except Mistake:
+            raise
+        except ValueError as error:
+            raise Mistake(str(error)) from None
+
     def _change(self, wanted: Change, seen: str | None) -> Change:
         """If that version is in force, only the steps after storing it are repeated, since they may have failed."""
         kind = wanted.kind
         while not (latest := self._latest_if_seen(kind, seen)) or latest.version != wanted.version:
             # It must beat the change that it follows, though that came from a clock that runs ahead.
             change = wanted._replace(stamp=max(wanted.stamp, latest.stamp + 1 if latest else 0))
-            if self.store.append(change, latest.stamp if latest else None):
+            # A write that timed out and was tried again finds itself in its way.
+            if self.store.append(change, latest.stamp if latest else None) or self.store.latest(kind) == change:
                 latest = change
                 break
         shown = latest._replace(version=self._shown(kind, latest.version))

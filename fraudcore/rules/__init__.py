@@ -1,5 +1,6 @@
 """Rules: conditions on a payment and its counters, and windows over each key's recent payments."""
 
+from collections.abc import Callable
 from datetime import UTC, tzinfo
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
@@ -35,13 +36,13 @@ def open_rules(
     threshold: float = ScoreSettings.threshold,
     lists: "Lists | None" = None,
     timezone: tzinfo | str | None = None,
-    model: bool = True,
+    model: bool | Callable[[], bool] = True,
     remember: bool = False,
     source: "RulesInForce | None" = None,
 ) -> "RuleWatcher":
     """Windows need a store, and the rest works without. A score above `threshold` stays out of the card dimension.
 
-    `timezone` is that of `hour` and `weekday`. With `model=False`, a rule that reads the model is warned of.
+    `timezone` is that of `hour` and `weekday`. While there is no `model`, a rule that reads the model is warned of.
     With `remember`, the store is opened even with `--rules none`, for a model. `--rules published` needs a `source`.
     """
     from fraudcore.rules.conditions.names import Context

@@ -9,12 +9,13 @@ from fraudcore.counters.counter import BASE_AMOUNT, MEASURES, OF_A_FIELD, OF_NUM
 from fraudcore.errors import Mistake
 from fraudcore.limits import MAX_AMOUNT
 from fraudcore.rules.conditions.names import is_identifier
-from fraudcore.rules.lines import line_of
+from fraudcore.rules.lines import line_of, with_comments
 from fraudcore.rules.rule import Count, Distinct, Measure, PlainRule, Rule, Rules, Sum
 from fraudcore.rules.settings import RuleSettings
 from fraudcore.rules.tables import NAME, Table
 from fraudcore.rules.windows import Session, Sliding, Tumbling, Window
 from fraudcore.scoring.decision import ACTIONS
+from fraudcore.secrets.card_numbers import replace_card_numbers
 
 T = TypeVar("T", PlainRule, Counter)
 
@@ -26,7 +27,7 @@ _WINDOWS: dict[str, tuple[type[Tumbling | Sliding | Session], str]] = {
 }
 _MEASURES = ("count", "sum", "distinct")
 _OF_WINDOWS = ("key", "window", "size", "gap", "measure", "field", "at_least", "more_than", "where")
-_SETTINGS = ("name", *_OF_WINDOWS, "when", "action", "shadow")
+_SETTINGS = ("name", *_OF_WINDOWS, "when", "action", "shadow", "description", "enabled", "expires")
 _COUNTER_SETTINGS = ("name", "key", "lookup", "size", "measure", "field", "where")
 _NOT_PLAIN_TEXT = ("{\\rtf", "<", "PK\x03")
 _HABITS = {
@@ -50,7 +51,7 @@ def parse_rules(text: str, settings: RuleSettings) -> Rules:
     counters = parse_counters(document.get("counter", []), lines)
     names = [counter.name for counter in counters]
     rules = Rules.of(_each("rule", document.get("rule", []), lambda it: _rule(it, settings, names), lines), counters)
-    rules.text = text
+    rules.text = with_comments(text, replace_card_numbers)  # it is stored, and they never are
     return rules
 
 
@@ -119,10 +120,12 @@ def _counter(table: Table) -> Counter:
 def _rule(table: Table, settings: RuleSettings, counters: Collection[str]) -> PlainRule:
     table.allow_only(_SETTINGS)
     name = table.name("card-velocity")
-    if type(shadow := table.get("shadow", False)) is not bool:
-        raise ValueError("shadow must be true or false, without quotes")
+    shadow, enabled, expires = table.flag("shadow", False), table.flag("enabled", True), table.moment("expires")
+    if "description" in table and replace_card_numbers(said := table.text("description", "Why it is there")) != said:
+        raise ValueError("description holds a card number, which is never stored; leave only its last four digits")
     action = table.choice("action", sorted(ACTIONS)) if "action" in table else "review"
-    common = Table(when=table.condition("when", counters), action=action, shadow=shadow, written=dict(table))
+    common = Table(when=table.condition("when", counters), action=action, written=dict(table))
+    common.update(shadow=shadow, enabled=enabled, expires=expires)
     if table.keys().isdisjoint(_OF_WINDOWS):
         if "when" not in table:
             raise ValueError('give it a condition, such as when = "amountBase > 1000", or a key and a window')

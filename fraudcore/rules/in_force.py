@@ -37,6 +37,15 @@ class RulesInForce:
         """Why the file as it is now, or the latest published version, is not in force."""
         return self._source.error if self._source else None
 
+    @property
+    def behind(self) -> bool:
+        """Whether this process may not have the published version of the rules, or of a model."""
+        return bool(self.warnings())
+
+    def warnings(self) -> list[str]:
+        """Why that is."""
+        return self._versions.warnings() if self._versions else []
+
     def rules(self, now: float) -> Rules:
         """The same tuple until they change. `now` is in seconds, on any clock that never goes back."""
         rules = self._source.current(now) if self._source else self._fixed

@@ -1,7 +1,7 @@
 """Warnings of rules that can't do what they seem to: a missing field or list, an odd value, or too coarse a time."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from fraudcore.lists import Lists
 from fraudcore.payments import NO_TIME, Payment
@@ -30,7 +30,7 @@ class Notices:
         lists: Lists | None,
         *,
         windows: bool,
-        model: bool = True,
+        model: Callable[[], bool] = lambda: True,
         earlier: "Notices | None" = None,
     ) -> None:
         self._rules, self._lists, self._windows, self._model = rules, lists, windows, model
@@ -75,7 +75,7 @@ class Notices:
     def log(self) -> None:
         """Each warning once. It costs little unless something has changed."""
         lists = len(self._lists.names) if self._lists else 0
-        state = len(self._unseen), len(self._names), len(self._coarse), self._count >= _PATIENCE, lists
+        state = len(self._unseen), len(self._names), len(self._coarse), self._count >= _PATIENCE, lists, self._model()
         if state != self._logged_at:
             self._logged_at = state
             for warning in self._lacks(sure=True):
@@ -119,7 +119,7 @@ class Notices:
         windowed = [rule.name for rule in self._rules if isinstance(rule, Rule)]
         if windowed and not self._windows and self._rules is not DEFAULT_RULES:
             yield f"{named_rules(windowed)} can't fire: windows need Redis; pass --redis or set FRAUDBEAM_REDIS"
-        if not self._model and (users := [rule.name for rule in self._rules if PROBABILITY in rule.names]):
+        if not self._model() and (users := [rule.name for rule in self._rules if PROBABILITY in rule.names]):
             yield f"{named_rules(users)}: no payment has a {PROBABILITY} without --model"
 
 

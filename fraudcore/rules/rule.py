@@ -17,6 +17,7 @@ from fraudcore.rules.conditions.names import is_counter
 from fraudcore.rules.conditions.parse import Condition
 from fraudcore.rules.fields import ACCOUNT, CARD
 from fraudcore.rules.windows import Session, Tumbling, Window
+from fraudcore.times import format_time
 
 
 class Measure(Protocol):
@@ -78,6 +79,9 @@ class PlainRule:
     when: Condition | None = None
     action: str = "review"
     shadow: bool = False
+    enabled: bool = True
+    expires: int | None = None
+    """It judges only payments that were made before this time."""
     written: Fields = field(default_factory=dict, compare=False)
     """Its table in the rules file."""
 
@@ -116,7 +120,9 @@ class PlainRule:
 
     def described(self) -> Fields:
         key = {"key": self.written["key"]} if "key" in self.written else {}
-        return {"name": self.name, **key, **self.summary, "shadow": self.shadow, "text": self.text}
+        expires = None if self.expires is None else format_time(self.expires)
+        life = {"description": self.written.get("description"), "enabled": self.enabled, "expires": expires}
+        return {"name": self.name, **key, **self.summary, "shadow": self.shadow, **life, "text": self.text}
 
 
 @dataclass(frozen=True)
@@ -165,6 +171,10 @@ class Rules(tuple[PlainRule, ...]):
         made = cls(rules)
         made.counters = tuple(counters)
         return made
+
+    @cached_property
+    def enabled(self) -> Sequence[PlainRule]:
+        return self if all(rule.enabled for rule in self) else [rule for rule in self if rule.enabled]
 
     @cached_property
     def version(self) -> str:

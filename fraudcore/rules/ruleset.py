@@ -17,9 +17,10 @@ Candidate = tuple[PlainRule, Test]
 
 class RuleSet:
     def __init__(self, rules: Sequence[PlainRule], kept: int, context: Context) -> None:
-        self.rules = rules = rules if isinstance(rules, Rules) else Rules(rules)
-        self.counters, self.version = rules.counters, rules.version
+        self.rules = rules if isinstance(rules, Rules) else Rules(rules)
+        self.counters, self.version, rules = self.rules.counters, self.rules.version, self.rules.enabled
         self.reads_model = any(PROBABILITY in rule.names for rule in rules)
+        self.ending = [rule for rule in rules if rule.expires is not None]
         self.lists = context.lists
         self.list_names = {name for rule in rules for name in rule.lists}
         self.list_names.update(name for counter in self.counters if counter.where for name in counter.where.lists)
@@ -30,6 +31,7 @@ class RuleSet:
         whens = {rule.name: build(rule.when.tree, context) for rule in windowed if rule.when}
         self.late_whens = {rule.name: whens.pop(rule.name) for rule in windowed if PROBABILITY in rule.names}
         """These wait for the model. The others are asked before their windows, which costs less."""
+        whens |= {it.name: _until(it.expires, whens.get(it.name)) for it in windowed if it.expires is not None}
         self.windowed = [
             (kind_name([it.key]), it, it.measure.fewest, it.near, key_reader([it.key], context), whens.get(it.name))
             for it in windowed
@@ -38,7 +40,7 @@ class RuleSet:
         """The rules that have met a session longer than a key keeps."""
 
         plain = [
-            ((rule, build(rule.when.tree, context)), early_checks(rule.when.tree))
+            ((rule, _until(rule.expires, build(rule.when.tree, context))), early_checks(rule.when.tree))
             for rule in rules
             if rule.when and not isinstance(rule, Rule)
         ]
@@ -82,3 +84,10 @@ class RuleSet:
             for turn in turns:
                 found.setdefault(turn, []).append(candidate)
         return found
+
+
+def _until(expires: int | None, holds: Test | None) -> Test:
+    if expires is None:
+        assert holds is not None
+        return holds
+    return lambda payment: payment.time < expires and (holds is None or holds(payment))

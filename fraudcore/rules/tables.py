@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from datetime import date
 from difflib import get_close_matches
 from typing import Any
 
@@ -11,6 +12,7 @@ from fraudcore.rules.conditions.parse import Condition, parse_condition
 from fraudcore.rules.conditions.syntax import did_you_mean
 from fraudcore.rules.fields import VERDICT_FIELDS, field_path
 from fraudcore.settings import DAY_MILLIS
+from fraudcore.times import parse_time
 
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 _LONGEST_DAYS = 36_500
@@ -41,6 +43,20 @@ class Table(dict[str, Any]):
         if (text := self.text(setting, next(iter(choices)))) not in choices:
             raise ValueError(f'{setting} "{text}": use one of {", ".join(choices)}{did_you_mean(text, choices)}')
         return text
+
+    def flag(self, setting: str, default: bool) -> bool:
+        if type(value := self.get(setting, default)) is not bool:
+            raise ValueError(f"{setting} must be true or false, without quotes")
+        return value
+
+    def moment(self, setting: str) -> int | None:
+        """One of TOML's own dates is kept as its text. A length of time is refused: it would begin at each start."""
+        if isinstance(value := self.get(setting), date):
+            value = self[setting] = value.isoformat()
+        millis = parse_time(value) if isinstance(value, str) and value[4:5] == "-" else None
+        if millis is None and value is not None:
+            raise ValueError(f'{setting} must be a date or a time, such as "2030-01-31" or "2030-01-31T18:00:00+01:00"')
+        return millis
 
     def length(self, setting: str) -> int:
         text = self.text(setting, "60s")

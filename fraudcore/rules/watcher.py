@@ -16,6 +16,7 @@ from fraudcore.records import Fields
 from fraudcore.rules.batch import RuleBatch
 from fraudcore.rules.conditions.names import Context
 from fraudcore.rules.counter_notices import CounterAsRule, CounterNotices
+from fraudcore.rules.expiry import expired, expiry_counts, expiry_warnings
 from fraudcore.rules.in_force import RulesInForce
 from fraudcore.rules.notices import Notices
 from fraudcore.rules.rule import DEFAULT_RULES, Rules
@@ -41,9 +42,10 @@ class RuleWatcher:
         threshold: float,
         clock: Callable[[], float] = time.monotonic,
         context: Context = Context(),
-        model: bool = True,
+        model: bool | Callable[[], bool] = True,
     ) -> None:
-        self._source, self._threshold, self._clock, self._model = source, threshold, clock, model
+        self._source, self._threshold, self._clock = source, threshold, clock
+        self._model = model if callable(model) else lambda: model
         self.context, self.memory = context, Memory(store) if store else None
         self._logged: set[str] = set()
         self._edited: _Version | None = None
@@ -103,12 +105,13 @@ class RuleWatcher:
         """The rules and counters as JSON, with their version, the last edit's error if it failed, and the warnings."""
         rules, _, counters = version = self._with_pasts()
         described = {counter.name: counters.described(counter, now()) for counter in rules.counters}
-        items = [
-            rule.described() | {"warnings": [it for name in rule.counters for it in described[name]["warnings"]]}
-            for rule in rules.rules
-        ]
+        items = []
+        for rule in rules.rules:
+            warnings = [it for name in rule.counters if rule.enabled for it in described[name]["warnings"]]
+            warnings += expiry_warnings([rule], now())
+            items.append(rule.described() | {"expired": expired(rule, now()), "warnings": warnings})
         shown = {"items": items, "counters": list(described.values()), "version": rules.version}
-        return shown | {"error": self._source.error, "warnings": _warnings(version)}
+        return shown | {"error": self._source.error, "warnings": self._source.warnings() + _warnings(version)}
 
     @property
     def broken(self) -> bool:
@@ -116,20 +119,26 @@ class RuleWatcher:
         self._current()
         return self._source.error is not None
 
+    def gauges(self) -> dict[str, int]:
+        """By the names of their metrics."""
+        counts = expiry_counts(self._current().rules.ending, now())
+        return counts | {"rules_broken": self.broken, "published_behind": self._source.behind}
+
     @property
     def reads_model(self) -> bool:
         return self._current().rules.reads_model
 
     def warnings(self) -> list[str]:
         """About the rules in force and the payments that they have met."""
-        return _warnings(self._with_pasts())
+        return self._source.warnings() + _warnings(self._with_pasts())
 
     def log_warnings(self) -> None:
         """For a process that has no summary to put them in. Call it after each batch."""
         version = self._for_batch
         version.notices.log()
-        if (rules := version.rules).version not in self._logged or not rules.outgrown <= self._logged:
-            self._logged |= {rules.version, *rules.outgrown}
+        rules = version.rules
+        if not (news := {rules.version, *rules.outgrown, *expiry_warnings(rules.ending, now())}) <= self._logged:
+            self._logged |= news
             for warning in _warnings(version)[len(version.notices.warnings()) :]:
                 _log.warning("%s", warning)
 
@@ -163,7 +172,7 @@ class RuleWatcher:
 
     def _made_ready(self, rules: Rules) -> _Version:
         context, memory = self.context, None if self._source.settings.off else self.memory
-        readers = rules if rules is DEFAULT_RULES else [*rules, *map(CounterAsRule.of, rules.counters)]
+        readers = rules if rules is DEFAULT_RULES else [*rules.enabled, *map(CounterAsRule.of, rules.counters)]
         earlier = self._edited.notices if self._edited else None
         notices = Notices(readers, context.lists, windows=memory is not None, model=self._model, earlier=earlier)
         self._edited = _Version(RuleSet(rules, 0, context), notices, CounterNotices(rules.counters, memory, context))
@@ -174,6 +183,7 @@ def _warnings(version: _Version) -> list[str]:
     rules, notices, counters = version
     return [
         *notices.warnings(),
+        *expiry_warnings(rules.ending, now()),
         *(warning for counter in rules.counters for warning in counters.warnings(counter, now())),
         *(
             f"rule {name}: a session has had more payments than a key keeps, and is judged on its latest;"

@@ -15,6 +15,7 @@ from kafka import TopicPartition, errors
 from kafka.admin import OffsetSpec
 from kafka.structs import OffsetAndMetadata
 
+from fraudcore.databases.cassandra import Cassandra
 from fraudcore.errors import BadRecord, FraudbeamError
 from fraudcore.health.checks import checks_of
 from fraudcore.jobs.erasure import erase_again
@@ -23,7 +24,9 @@ from fraudcore.jobs.stores import Stores, on_servers
 from fraudcore.kafka.admin import admin_client, committed_offsets, group_lag
 from fraudcore.kafka.reader import TopicTail
 from fraudcore.lists.keeper import write_entries
-from fraudcore.lists.messages import parse_change
+from fraudcore.lists.messages import ListChange
+from fraudcore.publishing.cassandra import CassandraVersions
+from fraudcore.publishing.messages import parse_any_change
 from fraudcore.settings import KafkaSettings, Servers
 from fraudcore.times import format_time, now
 
@@ -81,7 +84,7 @@ def restore_servers(servers: Servers, writers: Sequence[str], backup: Path, log_
                 "load that first"
             )
         replayed, expired = _rewind(servers.kafka, positions)
-        _replay_lists(servers, stores)
+        _replay_changes(servers, stores)
         erased = erase_again(stores, log)
         stores.erasure_log.set(str(log.path))
     with checks_of(servers) as checks:
@@ -154,13 +157,20 @@ def _rewind(kafka: KafkaSettings, positions: Positions) -> tuple[int, int]:
     return replayed, expired
 
 
-def _replay_lists(servers: Servers, stores: Stores) -> None:
-    """No job reads its own region's changes. Of two changes to a value the later holds, so old ones do no harm."""
-    with closing(TopicTail(servers.kafka, servers.topics.lists)) as tail:
+def _replay_changes(servers: Servers, stores: Stores) -> None:
+    """No job reads its own region's changes. Of two changes to a value or a version the later holds."""
+    with (
+        closing(TopicTail(servers.kafka, servers.topics.lists)) as tail,
+        closing(Cassandra(servers.cassandra)) as cassandra,
+    ):
+        versions = CassandraVersions(cassandra)
         for records in tail.catch_up():
             for offset, value in zip(records.positions, records.values, strict=True):
                 try:
-                    if isinstance(value, bytes):
-                        write_entries(stores.lists, *parse_change(value, now()), now())
+                    change = parse_any_change(value, now()) if isinstance(value, bytes) else None
+                    if isinstance(change, ListChange):
+                        write_entries(stores.lists, *change, now())
+                    elif change:
+                        change.apply(versions)
                 except BadRecord as error:
                     _log.warning("%s offset %d is skipped: %s", records.source, offset, error)
