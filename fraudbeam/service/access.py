@@ -35,7 +35,7 @@ def roles_for(method: str, path: str) -> frozenset[str]:
         return _SCORERS
     if method in ("GET", "HEAD") or path.startswith("/console/"):
         return _READERS
-    if path in ("/v1/labels", "/v1/disputes") or path.startswith(("/v1/cases/", "/v1/lists/")):
+    if path in ("/v1/labels", "/v1/disputes", "/v1/rules/try") or path.startswith(("/v1/cases/", "/v1/lists/")):
         return _REVIEWERS
     return frozenset({"admin"})
 

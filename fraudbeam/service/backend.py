@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from time import monotonic
 from typing import TypeVar
 
@@ -20,8 +21,10 @@ from fraudcore.intake.records import Intake
 from fraudcore.labels import Label, parse_label
 from fraudcore.ledger.audit import Act
 from fraudcore.ledger.labelling import in_order
+from fraudcore.publishing import MODEL, PUBLISHED
 from fraudcore.records import DeadLetter, Fields, Parsed, Records
 from fraudcore.times import now
+from fraudcore.trying.trier import Trier
 
 T = TypeVar("T")
 Received = tuple[Fields, int]
@@ -36,7 +39,7 @@ class Backend:
         self.spool_bytes = mode.spool_bytes
         self.give_labels = mode.label
         self.metrics = mode.metrics
-        self._mode = mode
+        self._mode, self._trier = mode, Trier(mode.settings, mode.tried_on)
         # An engine is for one thread at a time. Only its stores in Cassandra can be used beside it.
         self._scoring = ThreadPoolExecutor(1, "scoring")
         self._reading = self._labelling = self._checking = self._scoring
@@ -79,6 +82,10 @@ class Backend:
 
         return await _run(self._reading, run)
 
+    async def try_rules(self, text: str, in_force: str, payments: int) -> Fields:
+        model = await self.query(self._model_file)
+        return await asyncio.to_thread(self._trier.run, text, in_force, model, payments)
+
     def metrics_text(self) -> bytes:
         for store, down in self._mode.stores_down().items():
             self.metrics.meters["store_down", store].set(down)
@@ -99,9 +106,14 @@ class Backend:
         return await _run(self._scoring, read)
 
     def close(self) -> None:
+        self._trier.stop()
         for executor in (self._scoring, self._reading, self._labelling, self._checking):
             executor.shutdown(cancel_futures=True)
         self._mode.close()
+
+    def _model_file(self, engine: Engine) -> bytes | None:
+        path = self.settings.model.path
+        return engine.versions.content(MODEL) if path == PUBLISHED else Path(path).read_bytes() if path else None
 
     def _score(self, requests: list[tuple[Received, float]]) -> list[bytes | Exception]:
         """Each comes with the monotonic time since which it has waited."""

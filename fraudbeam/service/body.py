@@ -21,8 +21,8 @@ class Body(BaseModel):
 B = TypeVar("B", bound=Body)
 
 
-async def read_body(request: Request, model: type[B]) -> B:
-    fields = only(await read_object(request), *model.model_fields, ignored=model.ignored)
+async def read_body(request: Request, model: type[B], limit: int = MAX_RECORD_BYTES) -> B:
+    fields = only(await read_object(request, limit), *model.model_fields, ignored=model.ignored)
     try:
         return model.model_validate({name: fields[name] for name in fields if name not in model.ignored})
     except ValidationError as error:
@@ -31,8 +31,8 @@ async def read_body(request: Request, model: type[B]) -> B:
         raise BadRecord(f"{name}: {cause[:1].lower()}{cause[1:]}", name) from None
 
 
-async def read_object(request: Request) -> Fields:
-    return decode_json(await read_bytes(request))
+async def read_object(request: Request, limit: int = MAX_RECORD_BYTES) -> Fields:
+    return decode_json(await read_bytes(request, limit), limit)
 
 
 async def read_bytes(request: Request, limit: int = MAX_RECORD_BYTES) -> bytes:

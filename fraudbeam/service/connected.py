@@ -22,10 +22,12 @@ from fraudcore.lists import Entry
 from fraudcore.lists.messages import change_messages
 from fraudcore.messages import alert_messages, alerts_in, label_messages, scored_messages
 from fraudcore.payments import Payment
+from fraudcore.publishing import Change
 from fraudcore.records import Fields, Parsed, Records
 from fraudcore.scoring.fallback import HISTORY, LISTS, RECENT, STORES
 from fraudcore.secrets.content_filter import ContentFilter
 from fraudcore.times import now
+from fraudcore.trying.trier import Source
 from fraudcore.webhooks import case_events
 from fraudcore.webhooks.kafka import event_messages
 from fraudcore.wire import codec
@@ -51,6 +53,7 @@ class Connected:
         self._connection = connection
         servers, wire = connection.servers, connection.wire
         self._topics = servers.topics
+        self.tried_on: Source = servers.cassandra
         self._plain = wire.scored == "json"
         self._encode_scored = codec(wire, "scored", self._topics.scored).encode
         self._encode_alert = codec(wire, "alert", self._topics.alerts).encode
@@ -153,6 +156,7 @@ class Connected:
                 engine = Engine.connected(self.settings, servers, ledger, converter=self._converter)
                 if self._connection.webhooks.url:
                     cases_of(engine).on_change = self._tell_of
+                engine.versions.on_change = self._tell_regions
                 self._engine = engine
             return self._engine
 
@@ -175,6 +179,9 @@ class Connected:
         engine.rules.ping()
         if engine.health:
             engine.health.require(RECENT)
+
+    def _tell_regions(self, change: Change) -> None:
+        self._spool.append(list(self.engine().versions.messages(self._topics.lists, change)))
 
     def _tell_of(self, cases: Sequence[Fields]) -> None:
         self._spool.append(event_messages(case_events(cases, now()), self._topics.webhooks))

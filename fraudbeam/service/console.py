@@ -50,6 +50,7 @@ def add_console(app: FastAPI, backend: Backend, access: Access) -> None:
             "user": caller.name,
             "role": caller.role,
             "mayReview": caller.role in reviewers,
+            "mayPublish": caller.role in roles_for("PUT", "/v1/rules"),
             "reviewers": sorted(user.name for user in access.users().values() if user.role in reviewers),
         }
 

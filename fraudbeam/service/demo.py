@@ -36,11 +36,14 @@ def serve_demo(args: argparse.Namespace) -> int:
     from fraudbeam.service.modes import Embedded
     from fraudbeam.service.server import bind, serve, url_of
     from fraudcore.engine import EngineSettings
+    from fraudcore.publishing import PUBLISHED, RULES
     from fraudcore.rules import RuleSettings
 
     listen = flags.load(ListenSettings, args)
     listener = bind(listen)
-    mode = Embedded(EngineSettings(rules=RuleSettings(str(example_path("demo")))), None)
+    mode = Embedded(EngineSettings(rules=RuleSettings(PUBLISHED)), None)
+    with mode.changing():
+        mode.engine().versions.publish(RULES, example_path("demo").read_bytes(), "demo", now(), note="The demo's rules")
     start = now() - _HEAD_START_MILLIS
     past = sample_payments(args.seed, start)
     _log.info("scoring %d sample payments, to give the accounts a history", len(past))

@@ -18,20 +18,24 @@ from fraudbeam.service.settings import WorkerSettings
 from fraudbeam.service.stores import guard, refusing, store_limit
 from fraudcore.cases.store import CaseStore
 from fraudcore.engine import Engine, EngineSettings
-from fraudcore.errors import BadRecord, Public, Unavailable
+from fraudcore.errors import BadRecord, Mistake, Public, Unavailable
 from fraudcore.labels import Label
 from fraudcore.ledger.store import Ledger, LedgerSettings
 from fraudcore.lists import Entry
+from fraudcore.lists.sqlite import SqliteLists
 from fraudcore.payments import Payment
+from fraudcore.publishing import NoSuchVersion, Stale
 from fraudcore.records import Fields, Parsed, Records
 from fraudcore.scoring.fallback import HISTORY, RECENT, Fallback
 from fraudcore.times import now
+from fraudcore.trying.trier import Private, Source
 from fraudcore.webhooks import WebhookSettings, case_events, payment_events
 
 T = TypeVar("T")
 
 _IN_THE_FILE = HISTORY, RECENT
 """What scoring can't use without writing. The lists can still be read."""
+_REFUSALS = BadRecord, HTTPException, Mistake, NoSuchVersion, Stale
 
 
 class Mode(Protocol):
@@ -42,6 +46,8 @@ class Mode(Protocol):
     """Seconds that a request may wait for the stores."""
     reads_concurrently: bool
     metrics: Metrics
+    tried_on: Source
+    """Where a try of rules reads its payments."""
 
     def engine(self) -> Engine: ...
 
@@ -104,6 +110,7 @@ class Embedded:
             self._engine = held.enter_context(Engine.embedded(settings, path, ledger=ledger))
             assert self._engine.database is not None
             self._database = self._engine.database
+            self.tried_on: Source = path or Private(ledger_of(self._engine), SqliteLists(self._database), self.reading)
             if webhooks.url:
                 from fraudcore.webhooks.sender import Webhooks
 
@@ -136,7 +143,7 @@ class Embedded:
                 unwritable = isinstance(error, sqlite3.OperationalError)
                 # The stores hold rows in memory, which would count a repeated request twice. A mere refusal
                 # has changed nothing, and need not cost them their memory.
-                refused = isinstance(error, BadRecord | HTTPException) and not self._database.connection.in_transaction
+                refused = isinstance(error, _REFUSALS) and not self._database.connection.in_transaction
                 if self._depth == 1 and not refused:
                     self._database.rollback()
                 if unwritable:

@@ -13,9 +13,11 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from fraudcore import publishing
 from fraudcore.cases.store import Stale
-from fraudcore.errors import BadRecord, FraudbeamError, Public
+from fraudcore.errors import BadRecord, FraudbeamError, Mistake, Public
 from fraudcore.secrets.card_numbers import replace_card_numbers
+from fraudcore.trying.trier import Busy
 
 _log = logging.getLogger(__name__)
 
@@ -49,7 +51,7 @@ def problem(
 
 
 def answer_errors(app: FastAPI) -> None:
-    for kind in (FraudbeamError, RequestValidationError, HTTPException, ClientDisconnect, Exception):
+    for kind in (FraudbeamError, Mistake, RequestValidationError, HTTPException, ClientDisconnect, Exception):
         app.add_exception_handler(kind, _answer)
 
 
@@ -59,6 +61,14 @@ async def _answer(_: Request, error: Exception) -> Response:
             return problem(422 if error.field else 400, str(error), error.field)
         case Stale():
             return problem(409, str(error), "version", case=error.case)
+        case publishing.Stale():
+            return problem(409, str(error), "version")
+        case publishing.NoSuchVersion():
+            return problem(404, str(error), "to")
+        case Mistake():
+            return problem(422, str(error), "text" if error.line else None, line=error.line)
+        case Busy():
+            return problem(429, str(error), headers={"Retry-After": "5"})
         case FraudbeamError():
             if not isinstance(error, Public):
                 _warn_once(str(error), minute=time.monotonic() // 60)

@@ -10,7 +10,9 @@ from pydantic import ConfigDict, Field
 from fraudbeam.service.body import Body
 from fraudcore.cases.case import LONGEST_COMMENT
 from fraudcore.limits import MAX_AMOUNT, MAX_KEY_LENGTH
+from fraudcore.lists.drafts import MAX_NOTE_LENGTH
 from fraudcore.scoring.decision import DECISIONS
+from fraudcore.trying.trier import MOST_PAYMENTS, USUAL_PAYMENTS
 
 Schema = dict[str, Any]
 
@@ -54,6 +56,31 @@ class NewEntry(Body):
     force: bool = Field(False, description="Block a value that looks like part of a card number.")
 
 
+_SOME_RULES = '[[rule]]\nname = "large"\nwhen = "amountBase > 1000"\n'
+_SEEN = "The one in force as you saw it. If another is by now, nothing changes."
+
+
+class _Noted(Body):
+    note: str | None = Field(None, max_length=MAX_NOTE_LENGTH, description="For the history and the audit log.")
+
+
+class NewRules(_Noted):
+    text: str = Field(description="A whole rules file.", examples=[_SOME_RULES])
+    version: str = Field(description=_SEEN)
+
+
+class TriedRules(Body):
+    ignored = ("version", "note")
+
+    text: str = Field(description="A whole rules file.", examples=[_SOME_RULES])
+    payments: int = Field(USUAL_PAYMENTS, ge=1, le=MOST_PAYMENTS, description="How many of the newest to try it on.")
+
+
+class Rollback(_Noted):
+    to: str | None = Field(None, description="A version from the history. If left out, the one before.")
+    version: str | None = Field(None, description=_SEEN)
+
+
 def _of(kinds: str, description: str = "", **more: Any) -> Schema:
     schema = {"type": kinds.split() if " " in kinds else kinds, **more}
     return {**schema, "description": description} if description else schema
@@ -84,6 +111,7 @@ _DECISION = _of("string", enum=list(DECISIONS))
 _TEXTS = _of("array", items=_TEXT)
 _STATUS, _VERDICT = _of("string", enum=["open", "closed"]), _of("string null", enum=["fraud", "honest", None])
 _COUNTERS = _of("object", "The value of each counter that is not missing.")
+_UNPUBLISHABLE = _of("string null", "Why nothing can be published through this service, if so.")
 _TOTALS_BY_NAME = _of("object", additionalProperties=named("Totals"))
 
 SCHEMAS: dict[str, Schema] = {
@@ -234,7 +262,54 @@ SCHEMAS: dict[str, Schema] = {
     "Rule": _object(
         "name action text", name=_TEXT, action=_TEXT, shadow=_of("boolean"), text=_TEXT, hits=_list("Alert")
     ),
-    "Rules": _object("items version error", items=_list("Rule"), version=_TEXT, error=_MAYBE, warnings=_TEXTS),
+    "Rules": _object(
+        "items version text error",
+        items=_list("Rule"),
+        version=_TEXT,
+        text=_TEXT,
+        error=_MAYBE,
+        warnings=_TEXTS,
+        unpublishable=_UNPUBLISHABLE,
+    ),
+    "RulesText": _object("version text", version=_TEXT, text=_TEXT),
+    "Change": _object(
+        "version action by time note",
+        version=_of("string null", "Null for no model."),
+        action=_TEXT,
+        by=_BY,
+        time=_TEXT,
+        note=_MAYBE,
+        warnings=_TEXTS,
+    ),
+    "Changes": _page(
+        "Change",
+        version=_of("string", "The one that the store has in force. Empty for no model."),
+        before=_of("string null", "The one that a rollback goes to, if there is one."),
+    ),
+    "Try": _object(
+        "payments changed changes items warnings",
+        payments=_of("integer", "How many were tried."),
+        earlier=_of("integer", "How many before them were read, to give history and the windows a past."),
+        frauds=_COUNT,
+        changed=_of("integer", "How many would have had another decision."),
+        before=named("TryFigures"),
+        after=named("TryFigures"),
+        changes=_of("array", "Totals for each change of decision.", items=_object("before after payments money")),
+        items=_of(
+            "array",
+            "Up to 1,000 payments that change: known frauds, and then the largest.",
+            items=_object("id srcAccount before after", before=_DECISION, after=_DECISION),
+        ),
+        warnings=_TEXTS,
+    ),
+    "TryFigures": _object(
+        "rulesVersion decisions flagged casesPerDay byRule",
+        rulesVersion=_TEXT,
+        decisions=_of("object", "For each decision: its payments, money, known frauds and known honest ones."),
+        flagged=_of("object", "The same, for all but `approve`."),
+        casesPerDay=_of("number null"),
+        byRule=_of("array", items=_object("rule flagged")),
+    ),
     "List": _object("name size", name=_TEXT, size=_COUNT),
     "Lists": _page("List"),
     "Entry": _object(
@@ -270,7 +345,10 @@ SCHEMAS: dict[str, Schema] = {
         events=_of("array", items=_object("type by time", type=_TEXT, by=_BY, time=_TEXT)),
     ),
     "CasePage": _page("Case", count=_COUNT, countIsMore=_of("boolean", "Whether counting stopped at 10,000.")),
-    **{body.__name__: body.model_json_schema() for body in (CaseChange, Comment, NewEntry)},
+    **{
+        body.__name__: body.model_json_schema()
+        for body in (CaseChange, Comment, NewEntry, NewRules, TriedRules, Rollback)
+    },
     "Act": _object("time by action", time=_TEXT, by=_BY, action=_TEXT, subject=_MAYBE, detail=_of("object")),
     "ActPage": _page("Act"),
     "Report": _object(
@@ -289,6 +367,7 @@ SCHEMAS: dict[str, Schema] = {
         status=_COUNT,
         detail=_TEXT,
         field=_of("string", "The field, parameter or header at fault."),
+        line=_of("integer null", "That of a mistake in a rules text, from 1."),
         case=named("Case"),
     ),
 }

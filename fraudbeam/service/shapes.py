@@ -15,6 +15,7 @@ _PROBLEMS = {
     409: "The case has changed since that `version`. `case` is its newer state.",
     413: f"The body is larger than {MAX_RECORD_BYTES} bytes.",
     422: "A field or parameter is wrong, and `field` names it.",
+    429: "Another try is running on this worker.",
     503: "A store is down, or the spool is full. The request is safe to repeat.",
 }
 
@@ -25,12 +26,28 @@ def problems(*statuses: int) -> dict[int | str, Schema]:
 
 
 def operation(
-    gives: str, takes: str | None = None, *, may_lack: bool = False, may_conflict: bool = False
+    gives: str,
+    takes: str | None = None,
+    *,
+    may_lack: bool = False,
+    may_conflict: bool = False,
+    may_be_busy: bool = False,
+    limit: int = MAX_RECORD_BYTES,
 ) -> dict[str, Any]:
     """Keywords for a route's decorator."""
     statuses = (401, 403, 422, 503, *((400, 413) if takes else ()), *(404,) * may_lack, *(409,) * may_conflict)
     extra = {"requestBody": {"required": True, **json_content(takes)}} if takes else None
-    return {"responses": {200: json_content(gives), **problems(*statuses)}, "openapi_extra": extra}
+    refusals = problems(*statuses, *(429,) * may_be_busy)
+    if takes:
+        refusals[413]["description"] = f"The body is larger than {limit} bytes."
+    return {"responses": {200: json_content(gives), **refusals}, "openapi_extra": extra}
+
+
+def publishing(takes: str, limit: int = MAX_RECORD_BYTES, *, may_lack: bool = False) -> dict[str, Any]:
+    """The same, for a route that puts a version in force."""
+    keywords = operation("Change", takes, may_lack=may_lack, may_conflict=True, limit=limit)
+    keywords["responses"][409]["description"] = "That `version` is no longer in force, or the service follows a file."
+    return keywords
 
 
 def upload(gives: str, limit: int) -> dict[str, Any]:

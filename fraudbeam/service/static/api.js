@@ -2,6 +2,7 @@
 
 const PATIENCE_MILLIS = 20_000;
 const UPLOAD_MILLIS = 300_000;
+const SLOW = /^(console\/report|v1\/rules\/try|v1\/model\/comparison)/;
 
 /** The service's threshold and base currency, and who is signed in. */
 export const settings = {};
@@ -13,7 +14,7 @@ export async function request(method, path, body, headers = {}) {
   if (settings.user) headers["Fraudbeam-User"] = encodeURIComponent(settings.user);
   let response, text;
   try {
-    const signal = AbortSignal.timeout(file || path.startsWith("console/report") ? UPLOAD_MILLIS : PATIENCE_MILLIS);
+    const signal = AbortSignal.timeout(file || SLOW.test(path) ? UPLOAD_MILLIS : PATIENCE_MILLIS);
     response = await fetch(path, { method, headers, signal, body: file ? body : JSON.stringify(body) });
     text = await response.text();
   } catch {

@@ -5,6 +5,7 @@ import { auditPage } from "./audit.js";
 import { allSent, complain, outcomes } from "./changes.js";
 import { deskPage, queueLink } from "./desk.js";
 import { h, patch } from "./dom.js";
+import { editorPage } from "./editor.js";
 import { keep, kept } from "./kept.js";
 import { onKey } from "./keys.js";
 import { disputesPage } from "./labels.js";
@@ -16,6 +17,7 @@ import { followAddress, go, here } from "./places.js";
 import { reportPage } from "./report.js";
 import { rulesPage } from "./rules.js";
 import { alertsPage, find, paymentsPage } from "./search.js";
+import { rulesHistoryPage, rulesTextPage } from "./versions.js";
 import { lazy, mount, outage } from "./view.js";
 
 /** A page is a function from its address's query to a description. */
@@ -30,6 +32,9 @@ const PAGES = new Map([
   ["report", { title: "Report", describe: reportPage }],
   ["audit", { title: "Audit", describe: auditPage }],
   ["payment", { title: "Payment", describe: paymentPage, unlisted: true }],
+  ["rules/edit", { title: "Edit the rules", describe: editorPage, unlisted: true }],
+  ["rules/history", { title: "History of the rules", describe: rulesHistoryPage, unlisted: true }],
+  ["rules/text", { title: "A version of the rules", describe: rulesTextPage, unlisted: true }],
 ]);
 const MISSING = { title: "Not found", describe: () => notice("There is no such page", h("a", { href: "#/" }, "Go to the overview")) };
 const root = document.querySelector("#console");
@@ -41,7 +46,7 @@ function frame() {
   const content = lazy(() => describe(query));
   return [
     button("Skip to content", () => document.querySelector("main").focus(), { id: "skip" }),
-    header(page),
+    header(page.split("/")[0]),
     outage() && h("p", { class: "banner outage", role: "alert" }, `${outage().message} What is shown may be out of date.`),
     h("main", { tabindex: -1, key: page }, content),
     outcomes(),

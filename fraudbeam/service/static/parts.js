@@ -30,6 +30,16 @@ export function panel(title, aside, ...children) {
   return h("section", { class: "panel", "aria-label": title, key: title }, h("header", {}, h("h2", {}, title), aside), children);
 }
 
+export const warning = (text) => h("p", { class: "banner warn" }, text);
+
+/** The first cell of each row is its heading. */
+export function table([corner, ...headings], rows) {
+  const row = ([first, ...cells]) => h("tr", {}, h("th", { scope: "row" }, first), cells.map((cell) => h("td", {}, cell)));
+  return h("div", { class: "report", tabindex: 0 }, h("table", {},
+    h("thead", {}, h("tr", {}, h(corner ? "th" : "td", { scope: corner ? "col" : null }, corner), headings.map((text) => h("th", { scope: "col" }, text)))),
+    h("tbody", {}, rows.map(row))));
+}
+
 export function notice(title, ...children) {
   return h("div", { class: "notice" }, h("strong", {}, title), children.map((child) => h("p", {}, child)));
 }

@@ -13,6 +13,7 @@ import { linksPicture } from "./links.js";
 import { ask, button, name, notice, panel, tag } from "./parts.js";
 import { link } from "./places.js";
 import { causeTag, countersOf, lineOf, membersOf, meter, paymentLink, paymentRow, readAttempts, rowList, warningsOf } from "./rows.js";
+import { textLink } from "./versions.js";
 import { lazy, read } from "./view.js";
 
 const EXPLAINED = ["score", "flagged", "reasons", "alerts", "shadowAlerts", "fraudProbability", "modelThreshold", "counters"];
@@ -100,7 +101,7 @@ function why(attempt) {
     h("th", { scope: "row" }, explain.subject(reason, payment), !reason.used && h("small", {}, "too few to count")),
     [format.count(reason.count), format.money(reason.mean), `${reason.z > 0 ? "+" : ""}${reason.z.toFixed(1)}`]
       .map((text) => h("td", {}, text)));
-  return panel("Why this decision", null,
+  return panel("Why this decision", payment.rulesVersion && h("a", { href: textLink(payment.rulesVersion) }, "The rules that made it"),
     h("div", { class: "body verdict-line" },
       h("div", { class: `dial ${tone}` }, h("span", { class: "figure" }, format.score(payment.score)),
         meter(payment.score, tone, settings.threshold), h("small", {}, "the amount's score")),

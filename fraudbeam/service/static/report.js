@@ -2,7 +2,7 @@
 
 import { address } from "./api.js";
 import { h } from "./dom.js";
-import { name, panel } from "./parts.js";
+import { name, panel, table, warning } from "./parts.js";
 import { filters, PERIOD } from "./results.js";
 import { lazy, read } from "./view.js";
 
@@ -13,14 +13,11 @@ export function reportPage(query) {
     filters([["by", "By month, week, day or a field", "text"], ...PERIOD], query),
     lazy(() => {
       const { summary, warnings, tables } = read("console/report", query);
-      return [h("div", {}, summary.map((line) => h("p", {}, line))), warnings.map((text) => h("p", { class: "banner warn" }, text)), tables.map(table)];
+      return [h("div", {}, summary.map((line) => h("p", {}, line))), warnings.map(warning), tables.map(tablePanel)];
     }),
   ];
 }
 
-function table({ headings: [title, ...headings], rows }) {
-  const row = ([first, ...cells]) => h("tr", {}, h("th", { scope: "row" }, name(first)), cells.map((cell) => h("td", {}, cell)));
-  return panel(title, null, h("div", { class: "report", tabindex: 0 }, h("table", {},
-    h("thead", {}, h("tr", {}, h("td"), headings.map((text) => h("th", { scope: "col" }, text)))),
-    h("tbody", {}, rows.map(row)))));
+function tablePanel({ headings: [title, ...headings], rows }) {
+  return panel(title, null, table(["", ...headings], rows.map(([first, ...cells]) => [name(first), ...cells])));
 }

@@ -59,6 +59,15 @@ def team(tmp_path_factory):
         yield running
 
 
+@pytest.fixture(scope="session")
+def following(tmp_path_factory):
+    """It follows what is published in its file `db`. Shared, so publish what you need."""
+    folder = tmp_path_factory.mktemp("following")
+    with Service(folder, "--db", folder / "fraud.db", "--rules", "published", key=KEY) as running:
+        running.db = folder / "fraud.db"
+        yield running
+
+
 @pytest.fixture(scope="module")
 def browser():
     program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)

@@ -14,11 +14,13 @@ def rows(response):
     return list(csv.DictReader(io.StringIO(response.text, newline="")))
 
 
-def test_every_list_can_be_exported_and_no_cell_is_a_formula(team):
+def test_every_list_can_be_exported_and_no_cell_is_a_formula(team, following):
     account = unique("=cmd|' /C calc'!A0")
     odd = {"dstAccount": "@SUM(1)", "card": "+1+1", "=name": "\t=1", "note": 'a "b",\nc'}
     team.score(payment(account, "-1+1", 2000, **odd), payment(account, 2, -5))
     team.http.post("/v1/lists/odd", json={"value": "=1+1", "note": "+A1"})
+    edit = {"text": f"# {unique()}\nrule = []", "version": following.get("/v1/rules")["version"], "note": "=1+1"}
+    following.http.put("/v1/rules", json=edit)
     paths = team.get("/openapi.json")["paths"]
     schemas = team.get("/openapi.json")["components"]["schemas"]
     asked = {path: {"account": account, "id": "-1+1"} for path in ("/v1/links", "/v1/attempts")}
@@ -27,13 +29,14 @@ def test_every_list_can_be_exported_and_no_cell_is_a_formula(team):
         gives = item.get("get", {}).get("responses", {}).get("200", {}).get("content", {}).get("application/json")
         if gives and "items" in schemas[gives["schema"]["$ref"].rpartition("/")[2]]["properties"]:
             address, query = path.replace("{name}", "odd"), asked.get(path, {})
-            found = rows(team.http.get(address, params=query | {"format": "csv"}))
-            page = team.get(address, **query)
-            assert len(found) == len(team.items(address, **query) if "next" in page else page["items"]) > 0, path
+            service = following if path.endswith("/history") else team
+            found = rows(service.http.get(address, params=query | {"format": "csv"}))
+            page = service.get(address, **query)
+            assert len(found) == len(service.items(address, **query) if "next" in page else page["items"]) > 0, path
             cells = [cell for row in found for cell in (*row, *row.values())]
             assert [cell for cell in cells if cell.startswith(tuple("=+-@\t\r")) and cell != "-5"] == [], path
             exported += 1
-    assert exported == 12
+    assert exported == 13
     own = {row["id"]: row for row in rows(team.http.get("/v1/payments", params={"account": account, "format": "csv"}))}
     assert (own["2"]["amount"], own["'-1+1"]["note"], own["'-1+1"]["'=name"]) == ("-5", odd["note"], "'\t=1")
 

@@ -14,13 +14,19 @@ from fraudcore.databases.sqlite import Database
 from fraudcore.engine import Engine, EngineSettings
 from fraudcore.errors import Public
 from fraudcore.labels import Label
+from fraudcore.ledger.cassandra import CassandraLedger
+from fraudcore.ledger.store import LedgerSettings
+from fraudcore.lists import ListKeeper
+from fraudcore.lists.cassandra import CassandraLists
 from fraudcore.lists.sqlite import SqliteLists
 from fraudcore.model import ModelSettings
+from fraudcore.payments import parse_payment
 from fraudcore.rules import RuleSettings
 from fraudcore.times import format_time, now, parse_time
 from fraudcore.trying.sample import gather
 from fraudcore.trying.trier import Busy, Private, Trier
 from tests.support.jobs import eventually
+from tests.support.ledger_stores import empty_session, ledger_session  # noqa: F401
 from tests.support.model import DELAY, at, labelled_payments, model_file, records, save
 
 IN_FORCE = '[[rule]]\nname = "large"\nwhen = "amountBase > 200"\n'
@@ -55,6 +61,7 @@ size = "1h"
 at_least = 2
 """
 ROWS = [row | {"labelTime": format_time(parse_time(row["time"]) + DELAY)} for row in labelled_payments()[:1200]]
+MODEL = "--model", "model.json", "--label-delay", "0s"
 LISTS = {"risky": ["shop-1", "shop-7"], "blocked": ["account-3"]}
 
 
@@ -80,6 +87,18 @@ def stored(path):
         return list(database.connection.iterdump())
 
 
+def assert_like_a_backtest(tried, capsys, *flags):
+    Path("new.toml").write_text(TEXT)
+    both = "--rules old.toml --rules new.toml --unlabelled ignore --json".split()  # noqa: SIM905
+    assert main(["backtest", "--from", tried["from"], *both, *flags]) == 0
+    backtest = orjson.loads(capsys.readouterr().out)
+    assert (tried["payments"], tried["frauds"]) == (backtest["payments"], backtest["frauds"])
+    for ours, theirs in zip((tried["before"], tried["after"]), backtest["variants"], strict=True):
+        given = [{name: it for name, it in each["decisions"].items() if it["payments"]} for each in (ours, theirs)]
+        assert given[0] == given[1]
+        assert all(ours[name] == theirs[name] for name in ("rulesVersion", "casesPerDay", "byRule"))
+
+
 def test_it_gives_the_decisions_of_a_backtest_and_changes_nothing(engine, capsys, monkeypatch):
     monkeypatch.chdir(engine.folder)
     before = stored("fraud.db")
@@ -89,18 +108,11 @@ def test_it_gives_the_decisions_of_a_backtest_and_changes_nothing(engine, capsys
     assert [each["name"] for each in tried["lackingPast"]] == ["counters.usual"]
     assert any("without the 1 of its entries" in warning for warning in tried["warnings"])
 
-    Path("new.toml").write_text(TEXT)
-    flags = ["--model", "model.json", "--label-delay", "0s"]
+    flags = list(MODEL)
     for name, values in LISTS.items():
         Path(f"{name}.txt").write_text("\n".join(values))
         flags += ["--list", f"{name}={name}.txt"]
-    both = "--rules old.toml --rules new.toml --unlabelled ignore --json".split()  # noqa: SIM905
-    assert main(["backtest", "--db", "fraud.db", "--from", tried["from"], *both, *flags]) == 0
-    backtest = orjson.loads(capsys.readouterr().out)
-    assert (tried["payments"], tried["frauds"]) == (backtest["payments"], backtest["frauds"])
-    for ours, theirs in zip((tried["before"], tried["after"]), backtest["variants"], strict=True):
-        assert {name: each for name, each in ours["decisions"].items() if each["payments"]} == theirs["decisions"]
-        assert all(ours[name] == theirs[name] for name in ("rulesVersion", "casesPerDay", "byRule"))
+    assert_like_a_backtest(tried, capsys, "--db", "fraud.db", *flags)
     fired = {rule["rule"] for rule in tried["after"]["byRule"] if rule["flagged"]}
     assert fired == {"above-usual", "bad-shop", "twice", "blocked"}
 
@@ -152,3 +164,20 @@ def test_it_ends_at_its_time_limit_also_while_it_reads_a_temporary_database(engi
     for source in (engine.database.name, Private(engine.ledger, SqliteLists(engine.database), turn)):
         with pytest.raises(Public, match="may take 0 s"):
             Trier(engine.settings, source, seconds=0).run(TEXT, IN_FORCE, None)
+
+
+@pytest.mark.servers
+def test_on_cassandra_it_gives_the_decisions_of_a_backtest_of_that_ledger(engine, empty_session, capsys, monkeypatch):
+    monkeypatch.chdir(engine.folder)
+    ledger, cassandra = CassandraLedger(empty_session, LedgerSettings()), empty_session.settings
+    recorded = [each for batch in engine.ledger.scan() for each in batch][:400]
+    ledger.record([parse_payment(each.payment, 0) for each in recorded])
+    ledger.record_labels([each.label for each in recorded])
+    ListKeeper(CassandraLists(empty_session), engine.content_filter).add("risky", LISTS["risky"], at(-1))
+    tried = Trier(engine.settings, cassandra).run(TEXT, IN_FORCE, Path("model.json").read_bytes(), 200)
+    assert (tried["payments"], tried["earlier"]) == (200, 200)
+
+    Path("risky.txt").write_text("\n".join(LISTS["risky"]))
+    flags = "--from-ledger", "--cassandra", cassandra.servers, "--keyspace", cassandra.keyspace
+    assert_like_a_backtest(tried, capsys, *flags, *MODEL, "--list", "risky=risky.txt")
+    assert {"above-usual", "bad-shop"} <= {rule["rule"] for rule in tried["after"]["byRule"] if rule["flagged"]}
