@@ -27,7 +27,7 @@ export async function request(method, path, body, headers = {}) {
   throw Object.assign(new Error(sentence(cause)), { status: response.status, body: answer });
 }
 
-const sentence = (text) => text[0].toUpperCase() + text.slice(1).replace(/[.?]?$/, (end) => end || ".");
+export const sentence = (text) => text[0].toUpperCase() + text.slice(1).replace(/[.?]?$/, (end) => end || ".");
 
 export const address = (path, query = {}) => `${path}${path.includes("?") ? "&" : "?"}${queryString(query)}`;
 

@@ -37,7 +37,7 @@ export function editorPage() {
     h("div", { class: "editing", key: "editing" },
       panel("Your text", kept(DRAFT) && button("Discard", discard),
         editor(mine, current && mistake),
-        h("div", { class: "steps" },
+        h("div", { class: "finish" },
           settings.mayReview && [sizes(), button(running ? "Trying…" : "Check and try", () => tryOut(mine.text, base.version), { disabled: running, class: !ready && "primary" })],
           settings.mayPublish && !rules.unpublishable && [
             h("label", { class: "wide" }, "Note for the history", draft("input", "rules note", { id: "rules-note", maxlength: 200, autocomplete: "off" })),

@@ -25,7 +25,7 @@ export function triedPanels(found) {
       table(["", "In force", "Your text", "Change"], figureRows(before, after, found.frauds)),
       found.warnings.map(warning)),
     changed > 0 && changedPayments(found),
-    after.byRule.length > 0 && panel("Each rule of your text", null, table(["Rule", "Matched", "Known frauds", "Decided alone"],
+    after.byRule.length > 0 && panel("Each rule of your text", null, table(["Rule", "Matched", "Known frauds", "Alone"],
       after.byRule.map((each) => [h("span", {}, name(each.rule), each.shadow && h("small", {}, "shadow: no effect")), ...[each.flagged, each.caught ?? 0, each.alone.payments].map(format.count)]))),
   ];
 }

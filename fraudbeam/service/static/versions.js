@@ -1,6 +1,6 @@
 // Versions of the rules and of the model: their history, the way back, and the text behind a decision.
 
-import { settings } from "./api.js";
+import { sentence, settings } from "./api.js";
 import { change } from "./changes.js";
 import { difference, numbered } from "./difference.js";
 import { h } from "./dom.js";
@@ -80,5 +80,5 @@ export async function putInForce(send, method, path, body, landed) {
     if (version === false) throw error;
     return send(method, path, { ...body, version });
   });
-  return { said: [TAKEN_UP, ...(answer.warnings ?? [])].join(" ") };
+  return { said: [TAKEN_UP, ...(answer.warnings ?? []).map(sentence)].join(" ") };
 }
