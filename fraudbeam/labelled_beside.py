@@ -1,6 +1,7 @@
 """`--labels FILE`, for every command that reads files of payments."""
 
 import argparse
+import os
 import secrets
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ from fraudcore.errors import UsageError
 from fraudcore.files import FileSettings, read_records
 from fraudcore.files.settings import column_pair
 from fraudcore.intake.mapping import Mapper, MappingSettings, value_triple
+from fraudcore.model.delay import with_own_delay
 from fraudcore.records import Records
 from fraudcore.secrets.content_filter import ContentFilter, FilterSettings
 
@@ -22,7 +24,7 @@ from fraudcore.secrets.content_filter import ContentFilter, FilterSettings
 class LabelFiles:
     """Labels beside the payments."""
 
-    paths: tuple[str, ...] = flags.repeatable("--labels", "a dispute file or a table of labels; repeatable", str)
+    paths: tuple[str, ...] = flags.repeatable("--labels", "a dispute file or a table of labels; repeatable", os.fspath)
     columns: tuple[tuple[str, str], ...] = flags.repeatable("--labels-column", "--column, for --labels", column_pair)
     values: tuple[tuple[str, str, str], ...] = flags.repeatable("--labels-value", "--value, for --labels", value_triple)
     date_order: str | None = flags.setting(
@@ -56,12 +58,7 @@ def with_labels(beside: Beside, batches: Iterable[Records], mapper: Mapper, warn
         yield records
 
 
-def with_label_delay(settings: EngineSettings) -> EngineSettings:
-    """For a run that must reveal labels: the delay that was given, else the model's, else a week."""
-    from fraudcore.model.file import read_model
-
-    model = settings.model
-    if model.label_delay is not None:
-        return settings
-    delay = read_model(model.path).label_delay if model.path else WEEK
-    return replace(settings, model=replace(model, label_delay=delay))
+def with_label_delay(settings: EngineSettings, db: str | None = None, otherwise: int | None = WEEK) -> EngineSettings:
+    """For a run that reveals labels: the delay that was given, else the model's, else a week."""
+    model = with_own_delay(settings.model, db)
+    return replace(settings, model=replace(model, label_delay=otherwise) if model.label_delay is None else model)

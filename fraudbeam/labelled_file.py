@@ -14,7 +14,7 @@ from fraudcore.currency import CurrencySettings
 from fraudcore.disputes.beside import Beside
 from fraudcore.entry import collect_rarely
 from fraudcore.errors import UsageError
-from fraudcore.files import FileSettings, read_records
+from fraudcore.files import FileSettings, read_records, total_size
 from fraudcore.intake.mapping import Mapper, MappingSettings
 from fraudcore.intake.sorting import by_time
 from fraudcore.records import Records
@@ -35,8 +35,7 @@ def read_file(
     reading = replace(flags.load(FileSettings, args), command=command, base_currency=base)
     reading = replace(reading, only_payments=task != "backfill")
     mapper = Mapper(flags.load(MappingSettings, args), base)
-    sizes = [0 if path == "-" else os.stat(path).st_size for path in paths]
-    size, count = sum(sizes) if all(sizes) else None, 0
+    size, count = total_size(paths), 0
 
     with tqdm(total=size, unit="B", unit_scale=True, leave=False, desc="read", disable=not sys.stderr.isatty()) as bar:
 

@@ -38,6 +38,15 @@ class Summary:
                 self._alerted[alert["rule"]] += 1
                 self._first_alerted.setdefault(alert["rule"], payment)
 
+    def warnings(self) -> list[str]:
+        return self._checks.warnings()
+
+    def refusals(self, letters_file: str | None) -> list[str]:
+        """For a caller in Python, as a warning."""
+        where = f"All are in {letters_file}" if letters_file else "dead_letters=FILE keeps them all"
+        first = "; ".join(_printable(str(letter)) for letter in self._letters)
+        return [f"{self.refused:,} records were refused and left out: {first}. {where}."] * bool(self.refused)
+
     def text(self, seconds: float, letters_file: str | None = None, warnings: Sequence[str] = ()) -> str:
         """`warnings` come after those about the file."""
         read = self.scored + self.refused
@@ -59,7 +68,7 @@ class Summary:
         if self.refused > _SHOWN:
             where = f"all are in {letters_file}" if letters_file else "--dead-letters FILE keeps them all"
             lines.append(f"  and {self.refused - _SHOWN:,} more; {where}")
-        for warning in (*self._checks.warnings(), *warnings):
+        for warning in (*self.warnings(), *warnings):
             lines += ["", f"Warning: {warning}"]
         return "\n".join(map(_printable, lines))
 

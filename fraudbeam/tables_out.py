@@ -16,7 +16,7 @@ Convert = Callable[[IO[bytes], IO[bytes]], None]
 """From a file of JSON Lines to another file."""
 
 _GROUP_ROWS = 20_000
-_FIRST_COLUMNS = ("id", "time", "srcAccount", "dstAccount", "amount")
+FIRST_COLUMNS = ("id", "time", "srcAccount", "dstAccount", "amount")
 
 
 def converter_for(path: str) -> Convert | None:
@@ -51,15 +51,28 @@ def _to_parquet(lines: IO[bytes], target: IO[bytes]) -> None:
             writer.write_table(pyarrow.table(columns, schema))
 
 
+def arrow_column(values: list[Any]) -> Any:
+    """As the Parquet file has it."""
+    import pyarrow
+
+    kind = _parquet_type({_type_of(value) for value in values if value is not None})
+    return pyarrow.array([_cell(value, kind) for value in values], kind)
+
+
 def _columns(lines: IO[bytes]) -> dict[str, set[type]]:
-    """Each column's types. A whole number that a double would change counts as text."""
-    columns: dict[str, set[type]] = {name: set() for name in _FIRST_COLUMNS}
+    """Each column's types."""
+    columns: dict[str, set[type]] = {name: set() for name in FIRST_COLUMNS}
     for fields in _payments(lines):
         for name, value in fields.items():
             kinds = columns.setdefault(name, set())
             if value is not None:
-                kinds.add(str if type(value) is int and abs(value) > 2**53 else type(value))
+                kinds.add(_type_of(value))
     return columns
+
+
+def _type_of(value: object) -> type:
+    """A whole number that a double would change counts as text."""
+    return str if type(value) is int and abs(value) > 2**53 else type(value)
 
 
 def _parquet_type(kinds: set[type]) -> str:

@@ -20,6 +20,7 @@ from fraudcore.entry import SOME_REFUSED
 from fraudcore.errors import UsageError
 from fraudcore.files import FileSettings
 from fraudcore.model.costs import Costs
+from fraudcore.records import Fields
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,8 +43,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from fraudbeam.reports.page import page
     from fraudbeam.reports.terminal import text
+
+    report = measure(args)
+    print(orjson.dumps(report).decode() if args.json else text(report, args.output))
+    return SOME_REFUSED if report["refused"] else 0
+
+
+def measure(args: argparse.Namespace) -> Fields:
+    """All but the printing."""
+    from fraudbeam.reports.page import page
     from fraudcore.backtest.run import backtest
     from fraudcore.model.file import read_model
 
@@ -76,8 +85,7 @@ def run(args: argparse.Namespace) -> int:
         )
     if args.output:
         Path(args.output).write_text(page(report), encoding="utf-8", errors="replace")
-    print(orjson.dumps(report).decode() if args.json else text(report, args.output))
-    return SOME_REFUSED if report["refused"] else 0
+    return report
 
 
 def _variants(base: EngineSettings, rule_files: list[str] | None, models: list[str] | None) -> list[EngineSettings]:

@@ -4,10 +4,10 @@ import argparse
 import os
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Iterable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import orjson
 
@@ -16,17 +16,18 @@ from fraudbeam.login import login_name
 from fraudbeam.output import Output
 from fraudbeam.summary import Summary
 from fraudcore import flags
+from fraudcore.backtest.protocol import WEEK
 from fraudcore.disputes.importing import Import
 from fraudcore.engine import Engine, EngineSettings
 from fraudcore.entry import SOME_REFUSED
 from fraudcore.errors import UsageError
-from fraudcore.files import FILES_HELP, FileSettings
+from fraudcore.files import FILES_HELP, FileSettings, total_size
 from fraudcore.intake.read_ahead import FileIntake
 from fraudcore.intake.sorting import SortSettings
 from fraudcore.ledger.store import LedgerSettings
 from fraudcore.messages import encode_dead_letter
 from fraudcore.payments import Payment
-from fraudcore.records import Parsed
+from fraudcore.records import Parsed, Records
 from fraudcore.times import now
 
 
@@ -50,12 +51,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_flags(parser, ReplaySettings, SortSettings, EngineSettings, FileSettings, LabelFiles, LedgerSettings)
 
 
+Write = Callable[[Parsed[Payment]], None]
+ScoreAll = Callable[[Iterable[Parsed[Payment]], Engine, Write], None]
+
+
+class Replayed(NamedTuple):
+    summary: Summary
+    seconds: float
+    warnings: list[str]
+    """Beyond the summary's own."""
+    unmatched_labels: bool
+
+
 def run(args: argparse.Namespace) -> int:
+    summary, seconds, warnings, unmatched_labels = replay_files(args, _on_beam)
+    print(summary.text(seconds, args.dead_letters, warnings), file=sys.stderr)
+    return SOME_REFUSED if summary.refused or unmatched_labels else 0
+
+
+def replay_files(
+    args: argparse.Namespace, scorer: Callable[[], ScoreAll], on_read: Callable[[Records], object] | None = None
+) -> Replayed:
+    """All but the printing. `scorer` is called once reading has begun. With `on_read`, it reads in this process."""
     settings, reading = flags.load(ReplaySettings, args), flags.load(FileSettings, args)
     scoring, labels = flags.load(EngineSettings, args), flags.load(LabelFiles, args).paths
-    scoring = with_label_delay(scoring) if labels else scoring
+    scoring = with_label_delay(scoring, args.db, WEEK if labels else None)
     reading = replace(reading, only_payments=True, base_currency=scoring.currency.base)
-    size = _total_size(args.files)
+    size = total_size(args.files)
     inputs = [*args.files, *labels, scoring.currency.rates, scoring.model.path, scoring.rules.file]
     inputs += [flags.Config(args).path, *(path for _, path in scoring.lists.files)]
     _refuse_overwriting(inputs, {"--db": args.db, "--output": args.output, "--dead-letters": args.dead_letters})
@@ -68,18 +90,15 @@ def run(args: argparse.Namespace) -> int:
         letters = held.enter_context(open(args.dead_letters, "wb")) if args.dead_letters else None
         progress = _progress_bar(held, size) if sys.stderr.isatty() and not output.is_terminal else None
         files = FileIntake(args.files, reading, settings.batch_size, engine.intake, flags.load(SortSettings, args).sort)
-        aside = files.gains_from_a_process and not settings.one_process
         warnings: list[str] = []
-        if beside := read_beside(args, warnings, engine.content_filter):
-            labelled = with_labels(beside, files.records(progress), engine.intake.mapper, warnings)
-            batches = held.enter_context(closing(engine.parse(records) for records in labelled))
+        beside, read = read_beside(args, warnings, engine.content_filter), files.records(progress)
+        if beside or on_read or settings.one_process or not files.gains_from_a_process:
+            read = with_labels(beside, read, engine.intake.mapper, warnings) if beside else read
+            batches = held.enter_context(closing(_parsed(read, engine, on_read)))
         else:
-            batches = held.enter_context(closing(files.aside(progress) if aside else files.here(progress)))
-        # Beam takes a second to import, in which the second process gets going.
-        from pipelines.replay import replay
-
-        started = time.monotonic()
-        replay(batches, engine, lambda result: _write(result, output, letters, summary))
+            batches = held.enter_context(closing(files.aside(progress)))
+        score_all, started = scorer(), time.monotonic()
+        score_all(batches, engine, lambda result: _write(result, output, letters, summary))
         output.finish()
         if beside and engine.ledger:
             job = Import(beside.disputes, login_name(), now(), beside.labels)
@@ -88,8 +107,23 @@ def run(args: argparse.Namespace) -> int:
         # Only now, so that a run that fails leaves the database as it was, and can be repeated.
         engine.commit()
         warnings += engine.rules.warnings()
-    print(summary.text(time.monotonic() - started, args.dead_letters, warnings), file=sys.stderr)
-    return SOME_REFUSED if summary.refused or (beside and beside.disputes.unmatched) else 0
+    return Replayed(summary, time.monotonic() - started, warnings, bool(beside and beside.disputes.unmatched))
+
+
+def _on_beam() -> ScoreAll:
+    # Beam takes a second to import, in which the second process gets going.
+    from pipelines.replay import replay
+
+    return replay
+
+
+def _parsed(
+    batches: Iterable[Records], engine: Engine, on_read: Callable[[Records], object] | None
+) -> Generator[Parsed[Payment], None, None]:
+    for records in batches:
+        if on_read:
+            on_read(records)
+        yield engine.parse(records)
 
 
 def _write(result: Parsed[Payment], output: Output, letters: BinaryIO | None, summary: Summary) -> None:
@@ -101,12 +135,6 @@ def _write(result: Parsed[Payment], output: Output, letters: BinaryIO | None, su
         letters.writelines(encode_dead_letter(letter) + b"\n" for letter in result.refused)
         letters.flush()
     summary.add(result)
-
-
-def _total_size(paths: list[str]) -> int | None:
-    """None if one of them is a pipe. A missing file is reported here, before any work is done."""
-    sizes = [0 if path == "-" else os.stat(path).st_size for path in paths]
-    return sum(sizes) if all(sizes) else None
 
 
 def _refuse_overwriting(inputs: list[str | None], outputs: dict[str, str | None]) -> None:

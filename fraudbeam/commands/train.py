@@ -3,13 +3,15 @@
 import argparse
 import shlex
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from fraudbeam.labelled_beside import LabelFiles
 from fraudbeam.labelled_file import argument, check_output
 from fraudbeam.labelled_source import add_source_arguments, open_source
 from fraudcore import flags
-from fraudcore.backtest.delay import wait_for_labels
+from fraudcore.backtest.delay import Waited, wait_for_labels
 from fraudcore.backtest.feed import date_of, end_of, first_day_after
 from fraudcore.currency import CurrencySettings
 from fraudcore.engine import EngineSettings
@@ -53,7 +55,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_flags(parser, TrainSettings, Choices, Costs, *_SHARED_WITH_BACKTEST)
 
 
+class Trained(NamedTuple):
+    summary: list[str]
+    warnings: list[str]
+    next_step: str
+    refused: int
+
+
 def run(args: argparse.Namespace) -> int:
+    def say(lines: list[str]) -> None:
+        print(*lines, sep="\n", end="\n" if lines else "", file=sys.stderr)
+
+    trained = fit(args, lambda waited: say(waited.notes()))
+    say([*trained.summary, *(f"Warning: {warning}" for warning in trained.warnings), trained.next_step])
+    return SOME_REFUSED if trained.refused else 0
+
+
+def fit(args: argparse.Namespace, on_delay: Callable[[Waited], object]) -> Trained:
+    """All but the printing. The label delay is told first, since it may be why there is too little to learn from."""
     from fraudcore.model.file import write_model
     from fraudcore.training.run import train
     from fraudcore.training.summary import leak_warnings, summary
@@ -64,8 +83,7 @@ def run(args: argparse.Namespace) -> int:
     check_output(args.output, [*source.inputs, settings.rules.file, settings.currency.rates])
     survey, costs = Survey(choices), flags.load(Costs, args)
     waited = wait_for_labels(source.batches, delay, source.unlabelled_honest)
-    for note in waited.notes():  # first, since it may be why there is too little to learn from
-        print(note, file=sys.stderr)
+    on_delay(waited)
     until, honest_before = waited.until(args.until), waited.honest_before
     model, feed = train(
         waited.batches, settings, waited.delay, until, choices, honest_before, survey, costs, waited.dating(until)
@@ -73,16 +91,12 @@ def run(args: argparse.Namespace) -> int:
     write_model(model, args.output)
     warnings = [*source.warnings(), *feed.warnings(), *leak_warnings(survey)]
     repeats = f" {feed.checks.repeats:,} repeated payments were dropped." if feed.checks.repeats else ""
-    print(
+    wrote = (
         f"Wrote {args.output}: learned from {model.training['payments']:,} payments up to {date_of(model.last_time)},"
-        f" with {model.training['fraudsUsed']:,} frauds.{repeats}",
-        *summary(model, survey),
-        *(f"Warning: {warning}" for warning in warnings),
-        _next_step(args, first_day_after(model.last_time + waited.longest), feed.latest),
-        sep="\n",
-        file=sys.stderr,
+        f" with {model.training['fraudsUsed']:,} frauds.{repeats}"
     )
-    return SOME_REFUSED if feed.refused else 0
+    next_step = _next_step(args, first_day_after(model.last_time + waited.longest), feed.latest)
+    return Trained([wrote, *summary(model, survey)], warnings, next_step, feed.refused)
 
 
 def _next_step(args: argparse.Namespace, first_to_measure: int, latest: int) -> str:

@@ -1,25 +1,23 @@
 """Parquet, a batch of rows at a time. Each row becomes a JSON object, and is read as one from there on."""
 
-from collections.abc import Callable, Iterator
-from decimal import Decimal
+from collections.abc import Callable, Container, Iterator
+from contextlib import suppress
 from typing import IO, Any
-
-import orjson
 
 from fraudcore.errors import BadRecord, MissingExtra, UsageError
 from fraudcore.files.advice import no_columns
 from fraudcore.files.columns import Columns
 from fraudcore.files.keys import paths_in, renamed
 from fraudcore.files.lines import Run, too_large
+from fraudcore.files.rows import as_json
 from fraudcore.files.settings import FileSettings
 from fraudcore.files.source import Source
 from fraudcore.limits import MAX_RECORD_BYTES
-from fraudcore.records import Fields, Value
+from fraudcore.records import Fields
 
 PARQUET = b"PAR1"
 _ROWS = 1000
 _BATCH_BYTES = 32 * 1024 * 1024
-_KEYS = orjson.OPT_NON_STR_KEYS
 _BUFFER_BYTES = 64 * 1024  # for each column; with none, a whole row group is read at once
 
 
@@ -45,12 +43,12 @@ def parquet_runs(source: Source, settings: FileSettings, progress: Callable[[int
             sizes: Any = sum(map(_least_bytes, batch.columns))
             fits = (sizes <= MAX_RECORD_BYTES).tolist()
             names, kept = batch.schema.names, batch if all(fits) else batch.filter(fits)
-            columns = (_cells(column, name, in_utc) for name, column in zip(names, kept.columns, strict=True))
+            columns = (cells_of(column, name, in_utc) for name, column in zip(names, kept.columns, strict=True))
             rows = [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
-            encoded = map(_as_json, rows)
+            encoded = map(as_json, rows)
             values = [next(encoded) if fit else too_large() for fit in fits]
             if rows and not done:
-                _check_columns(source.partition | rows[0], source, settings)
+                check_columns(source.partition | rows[0], source, settings)
             if progress:
                 progress(size * (done + len(values)) // total - size * done // total)
             yield list(range(done + 1, done + len(values) + 1)), values
@@ -110,7 +108,7 @@ def _least_bytes(column: Any) -> Any:
     return sizes.fill_null(0).to_numpy().astype("int64")
 
 
-def _check_columns(row: Fields, source: Source, settings: FileSettings) -> None:
+def check_columns(row: Fields, source: Source, settings: FileSettings) -> None:
     if settings.preset:
         return  # its events need no particular column
     headers, columns = paths_in(row), Columns(settings.all_columns)
@@ -125,12 +123,13 @@ def _leads_into(paths: str, row: Fields) -> bool:
     return ("." in paths or "|" in paths) and any(path.partition(".")[0] in row for path in paths.split("|"))
 
 
-def _cells(column: Any, path: str, in_utc: set[str]) -> list[Any]:
+def cells_of(column: Any, path: str = "", in_utc: Container[str] = ()) -> list[Any]:
     import pyarrow
 
     kind = column.type
     if pyarrow.types.is_dictionary(kind):
-        column = column.dictionary_decode()
+        with suppress(pyarrow.ArrowNotImplementedError):  # of string views, which are then read more slowly
+            column = column.dictionary_decode()
     elif pyarrow.types.is_float32(kind):
         column = column.cast(pyarrow.string()).cast(pyarrow.float64())  # or 21.1 would be 21.100000381
     elif (coarser := _for_python(kind, path, in_utc)) != kind:
@@ -138,7 +137,7 @@ def _cells(column: Any, path: str, in_utc: set[str]) -> list[Any]:
     return list(column.to_pylist(maps_as_pydicts="lossy"))
 
 
-def _for_python(kind: Any, path: str, in_utc: set[str]) -> Any:
+def _for_python(kind: Any, path: str, in_utc: Container[str]) -> Any:
     """With its zone, and without nanoseconds, which Python's times can't hold."""
     import pyarrow
 
@@ -152,27 +151,3 @@ def _for_python(kind: Any, path: str, in_utc: set[str]) -> Any:
     if pyarrow.types.is_timestamp(kind):
         return pyarrow.timestamp("us", kind.tz)
     return pyarrow.time64("us") if pyarrow.types.is_time(kind) else pyarrow.duration("us")
-
-
-def _as_json(row: Fields) -> Value:
-    """Null and NaN are missing fields, as an empty cell is."""
-    try:
-        data = orjson.dumps(
-            {name: cell for name, cell in row.items() if cell is not None and cell == cell}, _plain, _KEYS
-        )
-    except orjson.JSONEncodeError as error:
-        return BadRecord(f"the row can't be written as JSON: {error}")
-    return data if len(data) <= MAX_RECORD_BYTES else too_large()
-
-
-def _plain(value: object) -> object:
-    if isinstance(value, Decimal):
-        # Databases export ids and card numbers as decimals, whose digits a float would lose.
-        whole = value == value.to_integral_value()
-        return float(value) if not whole else int(value) if abs(value) < 2**63 else str(int(value))
-    if isinstance(value, bytes):
-        try:
-            return value.decode()
-        except UnicodeDecodeError:
-            return value.hex()
-    return value.isoformat() if hasattr(value, "isoformat") else str(value)

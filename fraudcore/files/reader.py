@@ -2,17 +2,19 @@
 
     bytes -> text -> lines -> table rows or JSON objects -> their numbers and times -> what they lack -> batches
 
-Each step works on a chunk at a time, so memory stays flat. Parquet joins as objects, and a workbook as rows.
+Each step works on a chunk at a time, so memory stays flat. Parquet and frames join as objects, a workbook as rows.
 """
 
 import csv
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import nullcontext
 from functools import cache
 
 from fraudcore.files.codepage import CodePage
 from fraudcore.files.columns import Columns
 from fraudcore.files.folders import partition_of, parts_of, with_fields
+from fraudcore.files.frames import Frame, FrameSource
 from fraudcore.files.gaps import Gaps
 from fraudcore.files.keys import decoded, renamed, renamed_objects, respelt
 from fraudcore.files.layout import TableLayout, find_layout
@@ -39,7 +41,7 @@ def read_records(
     progress: Callable[[int], object] | None = None,
     warnings: list[str] | None = None,
 ) -> Iterator[Records]:
-    """The records of a file, a folder of parts, or standard input for "-". `progress(n)` is told of n more bytes read.
+    """The records of a file, a folder of parts, a `Frame`, or "-". `progress(n)` is told of n more bytes read.
 
     A record that can't be read is a `BadRecord` in its place. A file that can't be read at all raises `UsageError`.
     What the reader had to assume is added to `warnings`, or else logged.
@@ -47,13 +49,20 @@ def read_records(
     warned: set[str] = set()
     opener = Opener(settings.preset) if settings.preset else None
     for part in parts_of(path):
-        with open_source(part, warnings) as source:
-            source.warned, source.partition = warned, partition_of(part)
+        opened = nullcontext(FrameSource(part, warnings)) if isinstance(part, Frame) else open_source(part, warnings)
+        with opened as source:
+            source.warned, source.partition = warned, {} if isinstance(part, Frame) else partition_of(part)
             yield from records_in(source, settings, batch_size, progress, opener)
     if opener and opener.passed_over:
         kinds = ", ".join(f"{count:,} {kind}" for kind, count in opener.passed_over.most_common())
         source.name = source.name if part == path else os.fspath(path)
         source.warn(f"passed over what is neither a payment nor a refund: {kinds}")
+
+
+def total_size(paths: Iterable[str]) -> int | None:
+    """In bytes, or None if one of them is a pipe or a frame. A missing file raises here, before any work is done."""
+    sizes = [0 if path == "-" or isinstance(path, Frame) else os.stat(path).st_size for path in paths]
+    return sum(sizes) if all(sizes) else None
 
 
 def records_in(
@@ -88,6 +97,8 @@ def _runs(
         shared = renamed(dict(source.partition), Columns(settings.columns)) if source.partition else {}
         return _opened(with_fields(runs, shared), opener)
 
+    if isinstance(source, FrameSource):
+        return of_objects(lambda _: source.runs(settings), source.runs(settings))
     if source.starts_with(PARQUET):
         return of_objects(lambda _: parquet_runs(source, settings, None), parquet_runs(source, settings, progress))
     if source.starts_with(WORKBOOKS):

@@ -14,5 +14,8 @@ class ModelSettings:
         None, "--model-threshold", "a higher fraudProbability is flagged (the model's own)", fraction
     )
     label_delay: int | None = setting(
-        None, "--label-delay", "on a file, reveal each row's fraud value this much later, such as 7d", duration
+        None,
+        "--label-delay",
+        "on a file, reveal each row's fraud value this much later (as the model learned)",
+        duration,
     )

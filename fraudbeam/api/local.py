@@ -1,15 +1,23 @@
-"""Scoring payments in your own process, with no server and no Beam."""
+"""A scorer that stays open in your own process, with no server and no Beam."""
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 import orjson
 
+from fraudbeam.api.hosted import as_a_library, warn
+from fraudbeam.api.tables import Table, as_input, is_path
 from fraudcore.engine import Engine, EngineSettings
 from fraudcore.errors import BadRecord
+from fraudcore.files import FileSettings, read_records
+from fraudcore.files.frames import library_of
+from fraudcore.intake.checks import Checks
 from fraudcore.intake.records import Intake
 from fraudcore.labels import parse_label
+from fraudcore.model.delay import with_own_delay
+from fraudcore.payments import Payment
 from fraudcore.records import Fields, Parsed, Records, Value
 from fraudcore.times import now
 
@@ -27,15 +35,17 @@ class LocalScorer:
     """
 
     def __init__(self, db: str | os.PathLike[str] | None = None, settings: EngineSettings = EngineSettings()) -> None:
+        self._settings = settings = replace(settings, model=with_own_delay(settings.model, db))
         self._engine = Engine.embedded(settings, db, ledger=db is not None)
 
     def score(self, payment: Mapping[str, Any]) -> Fields:
         """The scored payment, as a new dict. Raises `BadRecord`."""
         return _only(self.score_many([payment]))
 
-    def score_many(self, payments: Iterable[Mapping[str, Any]]) -> Parsed[Fields]:
+    def score_many(self, payments: Iterable[Mapping[str, Any]] | Table) -> Parsed[Fields]:
         """`ok` holds the scored payments, in order, and `refused` a dead letter for each of the others."""
-        parsed = self._engine.process(_records(payments))
+        is_table = library_of(payments) or is_path(payments)
+        parsed = self._score_table(payments) if is_table else self._engine.process(_records(payments))
         self._engine.commit()
         return Parsed([payment.fields for payment in parsed.ok], parsed.refused)
 
@@ -57,6 +67,16 @@ class LocalScorer:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _score_table(self, table: Table) -> Parsed[Payment]:
+        mapping, base = self._settings.mapping, self._settings.currency.base
+        reading = FileSettings(columns=mapping.columns, timezone=mapping.timezone, preset=mapping.preset)
+        with as_a_library():
+            batches = read_records(as_input(table), replace(reading, only_payments=True, base_currency=base))
+            parsed, checks = Parsed.joined(map(self._engine.process, batches)), Checks()
+        checks.add(parsed.ok)
+        warn([*checks.warnings(), *self._engine.rules.warnings()])
+        return parsed
 
 
 def _only(parsed: Parsed[T]) -> T:

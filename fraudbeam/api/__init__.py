@@ -1,0 +1,7 @@
+"""fraudbeam in your own process, with no server and no Beam: a scorer, and the commands as functions of a table."""
+
+from fraudbeam.api.commands import backtest, replay, train
+from fraudbeam.api.hosted import FraudbeamWarning
+from fraudbeam.api.local import LocalScorer
+
+__all__ = ["FraudbeamWarning", "LocalScorer", "backtest", "replay", "train"]
