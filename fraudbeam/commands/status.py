@@ -8,9 +8,11 @@ from functools import partial
 
 import orjson
 
+from fraudbeam.published_status import published_lines, published_status
 from fraudcore import flags
 from fraudcore.errors import FraudbeamError
 from fraudcore.records import Fields
+from fraudcore.rules import RuleSettings
 from fraudcore.secrets.content_filter import ContentFilter, FilterSettings
 from fraudcore.settings import CassandraSettings, HistorySettings, KafkaSettings, RedisSettings, Servers, Topics
 from fraudcore.times import now
@@ -28,7 +30,7 @@ class _Flink:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
     flags.add_flags(parser, Groups, KafkaSettings, Topics, CassandraSettings, RedisSettings, WireSettings, _Flink)
-    flags.add_flags(parser, FilterSettings)
+    flags.add_flags(parser, FilterSettings, RuleSettings)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -49,9 +51,10 @@ def run(args: argparse.Namespace) -> int:
     except FraudbeamError as error:  # what the servers said is still worth printing
         findings, key_change = [], None
         servers["checks"] = {"up": False, "detail": str(error)}
+    published = published_status(args, store_is_up=servers["cassandra"]["up"])
     if args.json:
         report = {"servers": servers, "jobs": jobs, "findings": findings, "cardKeyChange": key_change}
-        print(orjson.dumps(report, option=orjson.OPT_INDENT_2).decode())
+        print(orjson.dumps(report | {"published": published}, option=orjson.OPT_INDENT_2).decode())
     else:
         for name, server in servers.items():
             print(f"{name:<16}{'up' if server['up'] else 'DOWN':<13}{server['detail']}")
@@ -60,6 +63,8 @@ def run(args: argparse.Namespace) -> int:
         for name, job in jobs.items():
             workers = f"{job['members']} reading" if job["members"] else "not running"
             print(f"{name:<16}{workers:<13}lag {job['lag']:,}")
+        for line in published_lines(published):
+            print(line)
         for finding in findings:
             print(f"{finding['kind']} ({'scoring waits' if finding['spoils'] else 'warning'}): {finding['text']}")
         if key_change:

@@ -1,6 +1,7 @@
 """Two regions, each with its own Kafka, Redis, keyspace and jobs, joined by the MirrorMaker config that we ship."""
 
 import dataclasses
+import itertools
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -13,9 +14,11 @@ from fraudcore.databases.schema import SchemaSettings, apply_schema
 from fraudcore.kafka.admin import admin_client, create_topics
 from fraudcore.ledger.cassandra import CassandraLedger
 from fraudcore.ledger.store import AlertQuery, LedgerSettings, PaymentQuery
+from fraudcore.rules.rule import DEFAULT_RULES
 from fraudcore.settings import RedisSettings, Servers, Topics
 from tests.support.jobs import Deployment
 from tests.support.ledger import at, counted
+from tests.support.rules import when
 
 pytestmark = pytest.mark.servers
 
@@ -33,8 +36,8 @@ def regions(cassandra_server, tmp_path, monkeypatch):
         servers = Servers(kafka.settings, Topics(), keyspaces[name], RedisSettings(redis.url))
         region = held.enter_context(Deployment(servers, tmp_path / name, {"FRAUDBEAM_REGION": name}))
         region.ledger = CassandraLedger(held.enter_context(closing(Cassandra(servers.cassandra))), LedgerSettings())
-        region.start("score")
-        region.start("record")
+        region.start("score", "--rules", "published")
+        region.start("record", "--rules", "published")
         return region
 
     keyspaces = {
@@ -58,7 +61,7 @@ def alerts(region):
     return region.ledger.alerts(AlertQuery()).items
 
 
-def test_a_card_is_watched_across_regions_also_when_the_mirror_has_been_down(regions, tmp_path):
+def test_cards_lists_and_rules_cross_regions_also_when_the_mirror_has_been_down(regions, tmp_path):
     eu, us = regions
     eu.start("update-history")
     with MirrorMakerServer(tmp_path / "mirror", CONFIG, light=True) as mirror:
@@ -72,13 +75,16 @@ def test_a_card_is_watched_across_regions_also_when_the_mirror_has_been_down(reg
         assert eu.run("list", "add", "watched", "mallory").returncode == 0
         us.wait(lambda: "mallory" in us.run("list", "show", "watched").stdout, "the list in the other region")
 
-        # While it is down, neither region sees enough.
+        # While it is down, neither region sees enough. The rules that are published meanwhile fill several records.
         mirror.stop()
+        text = DEFAULT_RULES.text + when("large", "amount > 1000", "decline") + "# why it is there\n" * 9000
+        version = eu.run("rules", "publish", "-", "--by", "ann", input=text).stdout.strip()
         assert pay(eu, "bob", "5555555555554444", [60, 80, 100])["alerts"] == []
         assert pay(us, "bob", "5555555555554444", [70, 90])["alerts"] == []
         assert alerts(eu) == alerts(us) == [live]
         mirror.start()
         eu.wait(lambda: len(alerts(eu)) == len(alerts(us)) == 2, "the second alert in both regions")
+        us.wait(lambda: version in us.run("rules", "history").stdout, "the version in the other region")
         for region, other in [(eu, "us"), (us, "eu")]:
             topics = SCORED, f"{other}.{SCORED}", Topics.alerts
             region.wait(lambda region=region, topics=topics: not region.lag("record", *topics).records)
@@ -95,3 +101,12 @@ def test_a_card_is_watched_across_regions_also_when_the_mirror_has_been_down(reg
             assert {topic for topic in admin.list_topics() if SCORED in topic} == {SCORED, f"{other}.{SCORED}"}
     eu.catch_up("update-history")
     assert orjson.loads(eu.run("history", "ann").stdout)["account"]["numTransacs"] == 3
+
+    ids = itertools.count()
+
+    def decided_in_us():
+        us.send([{"id": (id := next(ids)), "srcAccount": f"cy-{id}", "dstAccount": "shop", "amount": 5000}])
+        return us.read(SCORED, 5 + id)[-1]
+
+    us.wait(lambda: decided_in_us()["rulesVersion"] == version, "the rules in the other region")
+    assert (decided_in_us()["decidedBy"], us.run("rules", "show").stdout) == (["large"], text)

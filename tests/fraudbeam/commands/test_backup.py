@@ -1,5 +1,6 @@
 """Backing up, erasing, losing the stores and restoring: on a SQLite file, and on the real servers."""
 
+import re
 import shutil
 import sqlite3
 import subprocess
@@ -13,6 +14,7 @@ from redis import Redis
 
 from fraudbeam.api import LocalScorer
 from fraudbeam.cli import main
+from fraudbeam.examples import example_path
 from fraudbeam.stack import CassandraServer, free_port
 from fraudcore.databases.cassandra import Cassandra
 from fraudcore.databases.schema import SchemaSettings, apply_schema
@@ -202,6 +204,7 @@ def test_the_real_servers_come_back_from_a_snapshot_and_kafka_without_who_was_er
                 assert "half a batch" in refused("backup", backup)
 
             write(*(payment(name, n) for name in (GONE, "bob") for n in range(3)), meanwhile=a_backup_is_refused)
+            succeeds("rules", "publish", example_path("cards"), "--note", "before the snapshot")
             succeeds("backup", backup)
             node.nodetool("snapshot", "-t", "monday", "fraudpoc", "fraudpoc_journal")
             for table in node.tables():
@@ -209,6 +212,7 @@ def test_the_real_servers_come_back_from_a_snapshot_and_kafka_without_who_was_er
 
             write(payment("bob", 3), payment(GONE, 3), payment(GONE, "ahead", time=now() + 3_600_000))
             succeeds("list", "add", "blocked", "mule")
+            succeeds("rules", "publish", example_path("demo"), "--note", "after it")
             succeeds("erase", GONE)
 
             node.kill()
@@ -232,6 +236,11 @@ def test_the_real_servers_come_back_from_a_snapshot_and_kafka_without_who_was_er
 
             succeeds("status")
             assert "mule" in succeeds("list", "show", "blocked")
+            assert re.findall("before the snapshot|after it", succeeds("rules", "history")) == [
+                "after it",
+                "before the snapshot",
+            ]
+            assert succeeds("rules", "show") == example_path("demo").read_text()
             assert_same_tables(stored_tables(settings), expected_tables(x for x in scored if x["srcAccount"] == "bob"))
             with closing(Cassandra(settings)) as session:
                 listed = session.execute("SELECT keyspace_name, table_name FROM system_schema.tables")
