@@ -80,6 +80,8 @@ class DeadLetter:
         >>> print(DeadLetter({"file": "a.csv", "line": 3}, "amount is missing", 0))
         a.csv line 3: amount is missing
         """
+        if "step" in self.place:
+            return f"{self.place['step']}: {self.cause}"
         shape = "{file} line {line}" if "file" in self.place else "{topic} partition {partition} offset {offset}"
         return f"{shape.format(**self.place)}: {self.cause}"
 

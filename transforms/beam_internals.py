@@ -24,6 +24,12 @@ def is_stateful_or_splittable(dofn: beam.DoFn) -> bool:
     return bool(signature.is_stateful_dofn() or signature.is_splittable_dofn())
 
 
+def with_windowing(collection: beam.PCollection, windowing: Any) -> beam.PCollection:
+    """Declares it, and assigns no window: for a step that gives its elements their old ones back, as Reshuffle does."""
+    collection._windowing = windowing
+    return collection
+
+
 def stop_sampling() -> None:
     """Give up Beam's timings per step for this bundle. Metrics are not affected.
 

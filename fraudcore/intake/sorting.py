@@ -3,11 +3,11 @@
 import heapq
 import pickle
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, suppress
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from itertools import islice
-from typing import IO
+from typing import IO, Any, TypeVar
 
 from fraudcore.errors import BadRecord, UsageError
 from fraudcore.files.names import has_value
@@ -22,8 +22,11 @@ _ENTRY_BYTES = 250  # what Python adds to each record that it holds
 _MOST_RUNS = 64
 _BLOCK = 200
 
+E = TypeVar("E", bound=tuple[Any, ...])
+Rank = tuple[int, int, str, str]
+"""What payments are sorted by: the time, the id's length, the id, and the account and amount."""
 Entry = tuple[int, int, str, str, int, str, int, bytes]
-"""The time, the id's length, the id, the account and amount, the place in the input; the file, line and record."""
+"""A `Rank` and the place in the input; the file, line and record."""
 
 
 @dataclass(frozen=True)
@@ -64,29 +67,36 @@ def by_time(
 
     Payments of one time go by id, 9 before 10, so that the order of the rows changes nothing.
     """
-    with ExitStack() as held:
-        runs: list[Iterator[Entry]] = []
-        run: list[Entry] = []
-        weight = 0
-        times = _Times()
-        for entry in _entries(batches, mapper, times):
-            run.append(entry)
-            if (weight := weight + len(entry[-1]) + _ENTRY_BYTES) > run_bytes:
-                runs.append(_set_aside(iter(sorted(run)), held))
-                run, weight = [], 0
-                if len(runs) == _MOST_RUNS:
-                    runs = [_set_aside(heapq.merge(*runs), held)]
-        if needs_order:
-            times.require_order()
-        merged = heapq.merge(*runs, sorted(run))
+    with closing(in_order(_entries(batches, mapper, needs_order), run_bytes)) as merged:
         while entries := list(islice(merged, size)):
             *_, files, lines, data = map(list, zip(*entries, strict=True))
             values = list(map(pickle.loads, data))
             yield Records(files[0], None, values, lines, [now()] * len(lines), True, files, mapper.settings.all_columns)
 
 
-def _entries(batches: Iterable[Records], mapper: Mapper, times: _Times) -> Iterator[Entry]:
-    count = 0
+def in_order(entries: Iterable[E], run_bytes: int = RUN_BYTES) -> Generator[E, None, None]:
+    """Sorts any number of tuples whose last item is the bulk of their bytes."""
+    with ExitStack() as held:
+        runs: list[Iterator[E]] = []
+        run: list[E] = []
+        weight = 0
+        for entry in entries:
+            run.append(entry)
+            if (weight := weight + len(entry[-1]) + _ENTRY_BYTES) > run_bytes:
+                runs.append(_set_aside(iter(sorted(run)), held))
+                run, weight = [], 0
+                if len(runs) == _MOST_RUNS:
+                    runs = [_set_aside(heapq.merge(*runs), held)]
+        yield from heapq.merge(*runs, sorted(run))
+
+
+def rank_of(fields: Fields, time: int) -> Rank:
+    id_text = str(fields.get("id"))
+    return time, len(id_text), id_text, f"{fields.get('srcAccount')} {fields.get('amount')}"
+
+
+def _entries(batches: Iterable[Records], mapper: Mapper, needs_order: bool) -> Iterator[Entry]:
+    count, times = 0, _Times()
     for records in batches:
         has_columns = mapper.has_columns(records)
         for line, value in zip(records.positions, records.values, strict=True):
@@ -102,8 +112,9 @@ def _entries(batches: Iterable[Records], mapper: Mapper, times: _Times) -> Itera
                 yield NO_TIME, 0, "", "", count, records.source, line, data
             else:
                 times.readable += 1
-                id_text, rest = str(fields.get("id")), f"{fields.get('srcAccount')} {fields.get('amount')}"
-                yield time, len(id_text), id_text, rest, count, records.source, line, data
+                yield *rank_of(fields, time), count, records.source, line, data
+    if needs_order:
+        times.require_order()
 
 
 def mapped(value: Value, mapper: Mapper, has_columns: bool) -> Value:
@@ -116,7 +127,7 @@ def mapped(value: Value, mapper: Mapper, has_columns: bool) -> Value:
     return value
 
 
-def _set_aside(entries: Iterator[Entry], held: ExitStack) -> Iterator[Entry]:
+def _set_aside(entries: Iterator[E], held: ExitStack) -> Iterator[E]:
     # The records still hold their secrets, so the file has no name, and goes with the process.
     file = held.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     while block := list(islice(entries, _BLOCK)):
@@ -125,7 +136,7 @@ def _set_aside(entries: Iterator[Entry], held: ExitStack) -> Iterator[Entry]:
     return _read_back(file)
 
 
-def _read_back(file: IO[bytes]) -> Iterator[Entry]:
+def _read_back(file: IO[bytes]) -> Iterator[Any]:
     with file, suppress(EOFError):
         while True:
             yield from pickle.load(file)

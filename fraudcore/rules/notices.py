@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 
+from fraudcore.labels import verdict
 from fraudcore.lists import Lists
 from fraudcore.payments import NO_TIME, Payment
 from fraudcore.records import Fields
@@ -19,6 +20,10 @@ _log = logging.getLogger(__name__)
 _PATIENCE = 1000
 _MOST_NAMES = 2000
 _NEEDED_STEPS = STEPS | {"time": DAY_MILLIS}
+_UNREAD_LABELS = (
+    "payments come with a fraud value, which is not read here, and a model is far worse with no labels; give them"
+    " with `fraudbeam label import`, or load a labelled past with `fraudbeam backfill` or `replay --db`"
+)
 
 
 class Notices:
@@ -31,9 +36,11 @@ class Notices:
         *,
         windows: bool,
         model: Callable[[], bool] = lambda: True,
+        reads_labels: Callable[[], bool] = lambda: True,
         earlier: "Notices | None" = None,
     ) -> None:
         self._rules, self._lists, self._windows, self._model = rules, lists, windows, model
+        self._reads_labels, self._unread_labels = reads_labels, False
         keys = {rule.key for rule in rules if isinstance(rule, Rule)}
         # The built-in rules are there for whoever has cards.
         fields = set() if rules is DEFAULT_RULES else {name for rule in rules for name in rule.names} - FACTS | keys
@@ -62,6 +69,8 @@ class Notices:
                 self._unseen = {name: find for name, find in self._unseen.items() if name not in seen}
         self._count += len(payments)
         self._misfits.note(payments)
+        if not self._unread_labels and self._model() and not self._reads_labels():
+            self._unread_labels = any("fraud" in it.fields and verdict(it.fields["fraud"]) for it in payments)
         if self._finest and (coarsest := max([payment.time_step for payment in payments], default=0)) > 1:
             for rule in self._rules:
                 if (finest := self._finest.get(rule.name, coarsest)) < coarsest and rule.name not in self._coarse:
@@ -70,7 +79,7 @@ class Notices:
                         self._coarse = self._coarse | {rule.name: steps[0]}
 
     def warnings(self, *, sure: bool = False) -> list[str]:
-        return [*self._lacks(sure), *map(str, self._misfits)]
+        return [*self._lacks(sure), *[_UNREAD_LABELS] * self._unread_labels, *map(str, self._misfits)]
 
     def log(self) -> None:
         """Each warning once. It costs little unless something has changed."""
@@ -80,6 +89,8 @@ class Notices:
             self._logged_at = state
             for warning in self._lacks(sure=True):
                 self._log_once(warning, warning)
+        if self._unread_labels:
+            self._log_once(_UNREAD_LABELS, _UNREAD_LABELS)
         for misfit in self._misfits:
             # Its count goes on rising, so its words can't tell whether it was logged.
             self._log_once(misfit.doubt, str(misfit))

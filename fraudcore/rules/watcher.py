@@ -155,6 +155,9 @@ class RuleWatcher:
         if self.memory:
             self.memory.store.close()
 
+    def _reads_labels(self) -> bool:
+        return self.memory is not None and self.memory.label_delay is not None
+
     def _with_pasts(self) -> _Version:
         """Another process may have scored the payments, or filled the counters."""
         version = self._current()
@@ -174,7 +177,14 @@ class RuleWatcher:
         context, memory = self.context, None if self._source.settings.off else self.memory
         readers = rules if rules is DEFAULT_RULES else [*rules.enabled, *map(CounterAsRule.of, rules.counters)]
         earlier = self._edited.notices if self._edited else None
-        notices = Notices(readers, context.lists, windows=memory is not None, model=self._model, earlier=earlier)
+        notices = Notices(
+            readers,
+            context.lists,
+            windows=memory is not None,
+            model=self._model,
+            reads_labels=self._reads_labels,
+            earlier=earlier,
+        )
         self._edited = _Version(RuleSet(rules, 0, context), notices, CounterNotices(rules.counters, memory, context))
         return self._edited
 
