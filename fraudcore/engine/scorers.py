@@ -66,11 +66,10 @@ class StoredScorer:
         self.lists = held.enter_context(closing(Lists(lists, content_filter, settings.lists, follow=not database)))
         self.list_keeper = ListKeeper(lists, content_filter, self.lists)
         self._has_model = bool(predictor or settings.model.path)
+        self._remembers = self._has_model or settings.model.names_any
         self._source = RulesInForce(settings.rules, versions)
         self.rules = held.enter_context(closing(self._open_rules(self._source, database, redis_url)))
-        self.predictor = predictor or open_predictor(
-            settings.model, database=database, redis_url=redis_url, ledger=ledger, context=self.rules.context
-        )
+        self.predictor = predictor or self._open_models(database, redis_url, ledger)
         if self.predictor:
             held.callback(self.predictor.close)
         read, learner = self.in_batches or history, self.in_batches or learner
@@ -97,6 +96,15 @@ class StoredScorer:
         if isinstance(self.predictor, scorer.Predictor) and self.rules.memory:
             self.predictor.prepare(self.rules.memory)
 
+    def _open_models(self, database: Database | None, redis_url: str | None, ledger: Ledger | None) -> Predictor | None:
+        model, context, memory = self.settings.model, self.rules.context, self.rules.memory
+        models = open_predictor(
+            model, database=database, redis_url=redis_url, ledger=ledger, context=context, versions=self.versions
+        )
+        if models and memory and not database:
+            models.share_warnings(memory.store)
+        return models
+
     def _open_rules(self, source: RulesInForce, database: Database | None, redis_url: str | None = None) -> RuleWatcher:
         return open_rules(
             self.settings.rules,
@@ -106,7 +114,7 @@ class StoredScorer:
             lists=self.lists,
             timezone=self.settings.mapping.timezone,
             model=lambda: self._has_model and getattr(self.predictor, "model", True) is not None,
-            remember=self._has_model,
+            remember=self._remembers,
             source=source,
         )
 
@@ -156,9 +164,9 @@ class ConnectedScorer(StoredScorer):
             self.in_batches = LearnInBatches(history, settings.score.threshold) if learns else None
             require_base(history, settings.currency.base, f"keyspace {servers.cassandra.keyspace}")
             # A new model warms up from the ledger. Scoring goes on without one that awaits its upgrade.
-            warming = settings.model.path and stored_format(cassandra, "ledger") > 1
+            warming = settings.model.names_any and stored_format(cassandra, "ledger") > 1
             ledger = CassandraLedger(cassandra, LedgerSettings()) if warming else None
-            remembers = settings.model.path or not settings.rules.off
+            remembers = settings.model.names_any or not settings.rules.off
             self.health = held.enter_context(closing(StoreWatch(cassandra, url if remembers else None, content_filter)))
             lists, erased = CassandraLists(cassandra), CassandraErased(cassandra)
             stores = history, lists, erased, content_filter, versions_on(cassandra, settings.rules, content_filter)

@@ -20,6 +20,7 @@ from fraudcore.rules.conditions.names import is_counter
 from fraudcore.rules.file import parse_counters
 
 MOST_KEYS = 16
+MOST_FIELDS = 800
 
 
 class Column(NamedTuple):
@@ -46,6 +47,8 @@ class Inputs:
     def from_fields(cls, content: Fields) -> Self:
         """Raises ValueError, LookupError or TypeError for content that is malformed."""
         keys, fields = tuple(map(str, content.get("keys", ()))), map(OwnField.from_fields, content.get("fields", ()))
+        if len(set(keys)) != len(keys) or len(keys) > MOST_KEYS or len(content.get("fields", ())) > MOST_FIELDS + 1:
+            raise ValueError(f"a model has at most {MOST_KEYS} keys, each once, and {MOST_FIELDS} fields")
         return cls(content["featureVersion"], keys, tuple(fields), parse_counters(content.get("counters", [])))
 
     def to_fields(self) -> Fields:

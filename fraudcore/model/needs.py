@@ -27,7 +27,7 @@ _OF_ACCOUNTS = frozenset({COUNT_10M, COUNT_1H, COUNT_1D, SPENT_1D, SPENT_3D, UNU
 _OF_KEYS = frozenset({COUNT_1H, COUNT_1D, PAYERS_14D})
 
 _SPARE_DAYS = 7  # for payments that come late
-MODEL_NOTE = "model"
+MODEL_NOTE, SHADOW_NOTE = "model", "shadow"
 
 
 def kept_days(label_delay: int) -> int:
@@ -42,6 +42,7 @@ def kept_days(label_delay: int) -> int:
 class Needs:
     def __init__(self, inputs: Inputs, label_delay: int, context: Context = Context()) -> None:
         self.inputs, self.label_delay, self.counters = inputs, label_delay, CounterSet(inputs.counters, context)
+        self.lists = frozenset[str]().union(*(it.where.lists for it in inputs.counters if it.where))
         days, sizes, whole = kept_days(label_delay), frozenset([BY_DAY]), inputs.version >= 4
         of_accounts, of_keys = (_OF_ACCOUNTS, _OF_KEYS) if whole else (frozenset[Series](), frozenset[Series]())
         self.keys = [
@@ -62,13 +63,18 @@ class Needs:
             *self.counters.needs,
         ]
 
-    def tell(self, memory: Memory) -> None:
-        memory.keep(MODEL_NOTE, self.kinds)
-        memory.reads_label_time = self.inputs.reads_label_time
+    def tell(self, memory: Memory, note: str = MODEL_NOTE) -> None:
+        memory.keep(note, self.kinds)
+        if note == MODEL_NOTE:  # a shadow must not change when labels count
+            memory.reads_label_time = self.inputs.reads_label_time
 
-    def publish(self, memory: Memory) -> None:
+    def publish(self, memory: Memory, note: str = MODEL_NOTE) -> None:
         content = {"featureVersion": self.inputs.version, **self.inputs.to_fields(), "fields": ()}
-        memory.store.set_note(MODEL_NOTE, orjson.dumps([content, self.label_delay]).decode(), memory.plan.accounts.life)
+        memory.store.set_note(note, orjson.dumps([content, self.label_delay]).decode(), memory.plan.accounts.life)
+
+    def withdraw(self, memory: Memory, note: str) -> None:
+        memory.keep(note, ())
+        memory.store.set_note(note, None)
 
 
 class PublishedNeeds:
@@ -76,13 +82,14 @@ class PublishedNeeds:
 
     def __init__(self, memory: Memory, context: Context) -> None:
         self._memory, self._context = memory, context
-        self._text: str | None = None
+        self._texts: dict[str, str | None] = dict.fromkeys([MODEL_NOTE, SHADOW_NOTE])
 
     def follow(self) -> None:
-        if (text := self._memory.store.note(MODEL_NOTE)) and text != self._text:
-            content, label_delay = orjson.loads(text)
-            Needs(Inputs.from_fields(content), label_delay, self._context).tell(self._memory)
-            self._text = text
+        for note, known in self._texts.items():
+            if (text := self._memory.store.note(note)) and text != known:
+                content, label_delay = orjson.loads(text)
+                Needs(Inputs.from_fields(content), label_delay, self._context).tell(self._memory, note)
+                self._texts[note] = text
 
 
 def _kind_of(fields: tuple[str, ...]) -> str:

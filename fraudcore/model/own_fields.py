@@ -44,7 +44,9 @@ class OwnField:
 
     @classmethod
     def from_fields(cls, fields: Fields) -> Self:
-        return cls(str(fields["name"]), tuple(fields["categories"]) if fields["type"] == "category" else None)
+        if fields["type"] not in ("number", "category"):
+            raise ValueError("a field is neither a number nor a category")
+        return cls(str(fields["name"]), tuple(map(str, fields["categories"])) if fields["type"] == "category" else None)
 
     @cached_property
     def _codes(self) -> dict[str, int]:

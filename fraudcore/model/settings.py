@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 from fraudcore.flags import duration, fraction, setting
+from fraudcore.publishing.store import PUBLISHED
 
 
 @dataclass(frozen=True)
 class ModelSettings:
     """The learned model."""
 
-    path: str | None = setting(None, "--model", "a file from `fraudbeam train`; adds fraudProbability")
+    path: str | None = setting(None, "--model", "a file from `fraudbeam train`, or published; adds fraudProbability")
     threshold: float | None = setting(
         None, "--model-threshold", "a higher fraudProbability is flagged (the model's own)", fraction
     )
@@ -19,3 +20,13 @@ class ModelSettings:
         "on a file, reveal each row's fraud value this much later (as the model learned)",
         duration,
     )
+    shadow: str | None = setting(None, "--shadow-model", "a second model, or published; only adds shadowProbability")
+
+    @property
+    def shadow_source(self) -> str | None:
+        """The published model brings the published shadow with it."""
+        return self.shadow or (PUBLISHED if self.path == PUBLISHED else None)
+
+    @property
+    def names_any(self) -> bool:
+        return bool(self.path or self.shadow)

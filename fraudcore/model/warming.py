@@ -3,12 +3,14 @@
 import logging
 import threading
 import uuid
+from collections.abc import Iterable, Sequence
 
 from fraudcore.ledger.past import newest, past
 from fraudcore.ledger.store import Ledger
 from fraudcore.model.inputs import Inputs
 from fraudcore.recent.memory import Memory
 from fraudcore.recent.sqlite import SqliteRecent
+from fraudcore.records import Fields
 from fraudcore.settings import DAY_MILLIS
 from fraudcore.times import now, parse_time
 
@@ -25,13 +27,34 @@ def parts_of(inputs: Inputs) -> set[str]:
     return {"", "4:", *(f"4:{key}" for key in inputs.key_fields()), *(f"4.{it.past}" for it in inputs.counters)}
 
 
+def give_way(memory: Memory, before: Iterable[Inputs], after: Iterable[Inputs]) -> None:
+    """What the next models don't read is no longer kept up."""
+    for part in set[str]().union(*map(parts_of, before)).difference(*map(parts_of, after)):
+        memory.store.set_note(f"warm:{part}", None)
+
+
+def latest_time(ledger: Ledger) -> int | None:
+    return _latest(_times(latest)) if (latest := newest(ledger)) else None
+
+
+def _times(payments: Sequence[Fields]) -> list[int]:
+    return [parse_time(fields.get("time")) or 0 for fields in payments]
+
+
+def _latest(times: Sequence[int]) -> int:
+    """A wrong date in the future doesn't count."""
+    return max([time for time in times if time <= now()], default=max(times))
+
+
 class Warming:
     """On a server it reads while payments are scored. Of several workers, one reads and the others wait."""
 
-    def __init__(self, ledger: Ledger | None, memory: Memory, inputs: Inputs) -> None:
-        self.done = ledger is None
-        self._ledger, self._memory, self._store = ledger, memory, memory.store
-        self._parts, self._version = parts_of(inputs), inputs.version
+    def __init__(self, ledger: Ledger | None, memory: Memory, inputs: Inputs, beside: set[str] | None = None) -> None:
+        """For a shadow, `beside` are the parts that the live model keeps. No payment waits for a shadow's thread."""
+        self._parts, self._version = parts_of(inputs) - (beside or set()), inputs.version
+        self._ledger, self._memory, self._store = ledger if self._parts else None, memory, memory.store
+        self.done = self._ledger is None
+        self._is_shadow, self._name = beside is not None, "model" if beside is None else "shadow model"
         self._until = 0
         self._stop = threading.Event()
         self._thread: threading.Thread | None = None
@@ -48,18 +71,13 @@ class Warming:
             return
         self._mark(self._parts - {""} or self._parts, None)
         self.done, self._started = False, True
-        _log.warning("The model is warming up from the ledger; until it is done, it knows little of the past")
+        _log.warning("The %s is warming up from the ledger; until it is done, it knows little of the past", self._name)
         if isinstance(self._store, SqliteRecent):
             self._load(self._ledger)
         else:
             self._thread = threading.Thread(target=self._keep_trying, name="warming", daemon=True)
             self._thread.start()
-            self._thread.join(_PATIENCE_SECONDS)
-
-    def give_way_to(self, inputs: Inputs) -> None:
-        """What the next model doesn't read is no longer kept up."""
-        self.stop()
-        self._mark(self._parts - parts_of(inputs), None)
+            self._thread.join(0 if self._is_shadow else _PATIENCE_SECONDS)
 
     def stop(self) -> None:
         self._stop.set()
@@ -69,14 +87,14 @@ class Warming:
     def _is_warm(self, ledger: Ledger) -> bool:
         if not (latest := newest(ledger)):
             return True
-        times = [parse_time(fields.get("time")) or 0 for fields in latest]
-        self._until = max([time for time in times if time <= now()], default=max(times))
+        self._until = _latest(times := _times(latest))
         warmed = self._warmed()
         if warmed is None:
             # Before there was a `modelVersion` there was no mark, and such a model's state is all that it needs.
             return self._version == 1 and "fraudProbability" in latest[0] and "modelVersion" not in latest[0]
         # Payments without a probability were scored while no model kept the state up.
-        missed = [time for time, it in zip(times, latest, strict=True) if "fraudProbability" not in it]
+        field = "shadowProbability" if self._is_shadow else "fraudProbability"
+        missed = [time for time, it in zip(times, latest, strict=True) if field not in it]
         return not any(warmed < time <= self._until for time in missed)
 
     def _keep_trying(self) -> None:
@@ -100,7 +118,7 @@ class Warming:
         self._mark(self._parts, self._until)
         self._claim(1)
         self.done = True
-        _log.warning("The model has warmed up from %s payments", f"{count:,}")
+        _log.warning("The %s has warmed up from %s payments", self._name, f"{count:,}")
 
     def _claim(self, millis: int = _CLAIM_MILLIS) -> bool:
         return self._store.claim("warming", self._worker, millis)

@@ -26,7 +26,10 @@ class Followed(Generic[T]):
     is published. A process that starts on a version that it can't use takes the one before, as running ones have.
     """
 
-    def __init__(self, store: VersionStore, kind: str, parse: Callable[[bytes, str], T], nothing: T) -> None:
+    def __init__(
+        self, store: VersionStore, kind: str, parse: Callable[[bytes, str], T], nothing: T, required: bool = True
+    ) -> None:
+        """With no version that it can use, it raises `UsageError`, unless one is not `required`."""
         self._store, self._kind, self._parse, self._nothing = store, kind, parse, nothing
         self.value, self.version = nothing, NOTHING
         self.error: str | None = None
@@ -35,7 +38,7 @@ class Followed(Generic[T]):
         self._next_check = math.inf if store.remote else -math.inf
         self._reading, self._closed = threading.Lock(), threading.Event()
         self._outage = Outage(f"no new version of the {kind} is taken up until then")
-        self._start()
+        self._start(required)
         if store.remote:
             threading.Thread(target=self._follow, name=f"published-{kind}", daemon=True).start()
 
@@ -63,7 +66,7 @@ class Followed(Generic[T]):
     def close(self) -> None:
         self._closed.set()
 
-    def _start(self) -> None:
+    def _start(self, required: bool) -> None:
         versions = way_back(changes := self._store.changes(self._kind))
         self._stamp = changes[0].stamp if changes else 0
         self._take(versions[0], read_content(self._store, self._kind, versions[0]))
@@ -72,7 +75,8 @@ class Followed(Generic[T]):
         for version in versions[1 : versions.index(NOTHING)]:
             if self._use(version, read_content(self._store, self._kind, version)) is None:
                 return
-        raise UsageError(error)
+        if required:
+            raise UsageError(error)
 
     def _follow(self) -> None:
         while not self._closed.wait(POLL_SECONDS):

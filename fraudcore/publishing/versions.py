@@ -126,9 +126,9 @@ class Versions:
                 write_content(self.store, kind, version, content)
         return self._change(Change(now * 1000, version, kind, ROLLBACK, by, self._cleaned(note)), seen)
 
-    def follow(self, kind: str, parse: Callable[[bytes, str], T], nothing: T) -> Followed[T]:
+    def follow(self, kind: str, parse: Callable[[bytes, str], T], nothing: T, *, required: bool = True) -> Followed[T]:
         """It takes up what is published here at once, and ends with `close`."""
-        followed = Followed(self.store, kind, parse, nothing)
+        followed = Followed(self.store, kind, parse, nothing, required)
         self._followers.append(followed)
         return followed
 

@@ -57,8 +57,8 @@ class Watcher(Protocol):
 
 @runtime_checkable
 class Predictor(Protocol):
-    def prepare(self, memory: Memory) -> Model:
-        """The model for the next batch, once it has told the memory what it needs."""
+    def prepare(self, memory: Memory) -> Model | None:
+        """The model for the next batch, if any, once it has told the memory what it needs."""
 
 
 class _OwnPredictor:

@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from fraudcore.counters.counter import Counter
@@ -14,6 +15,7 @@ from fraudcore.model.own_fields import reader
 from fraudcore.payments import Payment
 from fraudcore.recent.key import Key
 from fraudcore.recent.memory import Memory
+from fraudcore.training.profiling import Windows
 from fraudcore.training.sample import Sample
 from fraudcore.training.settings import Choices
 from fraudcore.training.survey import Survey
@@ -49,6 +51,10 @@ class Examples:
         self.counters: tuple[Counter, ...] = ()
         """Those of the rules that are among the chosen features. The rules give each payment their values."""
 
+    @cached_property
+    def windows(self) -> Windows:
+        return Windows(self.choices.features, Inputs(keys=self.choices.keys, counters=self.counters))
+
     def attach(self, database: Database) -> "Examples":
         """For `Engine.embedded(predictor=…)`."""
         return self
@@ -71,6 +77,7 @@ class Examples:
                 own = tuple([read(payment) for read in self._readers])
                 money = payment.amount if payment.spent else 0.0
                 sample.add(payment.key, Example(payment.time, array("d", row), own, money))
+        self.windows.add(payments, rows)
         times = [payment.time for payment in payments]
         self.payments += len(times)
         self.first_time, self.last_time = min([self.first_time, *times]), max([self.last_time, *times])

@@ -1,6 +1,7 @@
 """Fits the trees. This is the only module that needs LightGBM."""
 
 import re
+from dataclasses import replace
 from math import log
 from types import ModuleType
 
@@ -99,7 +100,8 @@ def fit(examples: Examples, settings: Fields, costs: Costs = Costs()) -> Model:
         "lightgbm": {"version": require_lightgbm().__version__, "trees": _TREES, **_PARAMETERS},
     }
     model = Model(trees, examples.label_delay, examples.last_time, training, kept, table.inputs)
-    return with_costs(model, costs, held, unseen) if costs else model
+    model = with_costs(model, costs, held, unseen) if costs else model
+    return replace(model, profile=examples.windows.profile(model))
 
 
 def _tried(table: Table, left_out: NDArray[np.bool_]) -> NDArray[np.float64]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from fraudcore.errors import UsageError
 from fraudcore.flags import fraction, repeatable, setting
-from fraudcore.model.inputs import MOST_KEYS
+from fraudcore.model.inputs import MOST_FIELDS, MOST_KEYS
 from fraudcore.rules.conditions.names import is_counter
 from fraudcore.scoring.decision import DECISION_FIELDS, REPLACED
 
@@ -50,3 +50,5 @@ class Choices:
             raise UsageError(f"--key {counted[0]}: a counter is a figure, and no key; pass it as --feature")
         if len(self.keys) > MOST_KEYS:
             raise UsageError(f"--key: a model has at most {MOST_KEYS} keys; pass the others as --feature")
+        if len(self.features) > MOST_FIELDS:
+            raise UsageError(f"--feature: a model reads at most {MOST_FIELDS} fields")

@@ -12,7 +12,7 @@ from fraudcore.engine import Engine, EngineSettings
 from fraudcore.history.learning import LearnAsYouGo
 from fraudcore.labels import Label
 from fraudcore.ledger.sqlite import SqliteLedger
-from fraudcore.model import ModelSettings, erase_state, open_predictor, predictor, warming
+from fraudcore.model import ModelSettings, erase_state, in_force, open_predictor, warming
 from fraudcore.model.features import FIRST_FEATURES, STATELESS
 from fraudcore.model.file import Model, write_model
 from fraudcore.payments import parse_payment
@@ -34,7 +34,7 @@ MODELS = {
 
 @pytest.fixture(autouse=True)
 def no_wait(monkeypatch):
-    for module in (predictor, reloading):
+    for module in (in_force, reloading):
         monkeypatch.setattr(module, "CHECK_SECONDS", 0)
     monkeypatch.setattr(warming, "_PATIENCE_SECONDS", 0)
 
