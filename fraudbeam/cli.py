@@ -22,6 +22,7 @@ _COMMANDS_BY_TASK = {
         "list": "add to, show and import block lists and other lists",
         "label": "import a dispute file, or any table of labels",
         "train": "fit a model on a labelled file",
+        "model": "publish a model or its shadow, compare them, promote, roll back",
     },
     "Put it in the checkout": {
         "serve": "run the HTTP score service and the console",

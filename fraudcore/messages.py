@@ -21,7 +21,7 @@ _LONGEST_CAUSE = 10_000
 _KEPT_FIRST = frozenset(
     "id srcAccount dstAccount amount time currency card cardHash status srcCountry srcBank dstCountry dstBank"  # noqa: SIM905
     " amountBase rate score fraudProbability flagged decision decidedBy reasons alerts shadowAlerts rulesVersion"
-    " modelVersion timeToScoreMillis".split()
+    " modelVersion shadowProbability timeToScoreMillis".split()
 )
 
 Encode = Callable[[Fields], bytes]

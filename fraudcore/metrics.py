@@ -4,16 +4,17 @@ import os
 import threading
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
 import prometheus_client
-from prometheus_client.core import HistogramMetricFamily
+from prometheus_client.core import GaugeMetricFamily, HistogramMetricFamily
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
 from fraudcore.health import KINDS, Finding
+from fraudcore.model.warnings import ModelWarning
 from fraudcore.payments import Payment, decisions_shown
 
 T = TypeVar("T")
@@ -27,7 +28,7 @@ _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5)
 
 @dataclass(frozen=True)
 class Metric:
-    kind: Literal["counter", "gauge", "histogram", "bulk histogram"]
+    kind: Literal["counter", "gauge", "histogram", "bulk histogram", "listing"]
     text: str
     labels: tuple[str, ...] = ()
     buckets: tuple[float, ...] = _SECONDS
@@ -45,6 +46,7 @@ _BOTH = {
     "published_behind": Metric("gauge", "1 while published rules or models can't be read, or can't be used here"),
     "store_call_seconds": Metric("histogram", "One wait on a store while scoring", ("store",)),
     "store_findings": Metric("gauge", "1 while a store that answers has this fault", ("kind",)),
+    "model_warning": Metric("listing", "1 for each warning about a model, while it lasts", ("model", "kind", "input")),
 }
 SERVICE = _BOTH | {
     "http_requests": Metric("counter", "Requests answered", ("route", "status")),
@@ -83,7 +85,7 @@ def exported() -> set[str]:
     """The name of every series that the service or a job can give, as a Prometheus query writes it."""
     from fraudcore.webhooks.sender import METRICS
 
-    endings = {"counter": ("_total",), "gauge": ("",)}
+    endings = {"counter": ("_total",), "gauge": ("",), "listing": ("",)}
     return {sample.name for family in METRICS.collect() for sample in family.samples} | {
         f"{NAMESPACE}_{name}{ending}"
         for name, metric in (SERVICE | JOBS).items()
@@ -140,11 +142,16 @@ class Meters:
         for kind in KINDS:
             self["store_findings", kind].set(any(finding.kind == kind for finding in findings))
 
+    def show_model_warnings(self, warnings: Iterable[ModelWarning]) -> None:
+        self["model_warning"].show(warning.subject for warning in warnings)
+
     def text(self) -> bytes:
         registry = self.registry
         if SHARED_FOLDER in os.environ:
             registry = prometheus_client.CollectorRegistry()
             MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
+            for listing in (it for it in list(self._series.values()) if isinstance(it, _Listing)):
+                registry.register(listing)
         return prometheus_client.generate_latest(registry)
 
     def _made(self, name: str, metric: Metric) -> Any:
@@ -156,9 +163,29 @@ class Meters:
                 return prometheus_client.Gauge(*described, registry=self.registry, multiprocess_mode="mostrecent")
             case "histogram":
                 return prometheus_client.Histogram(*described, registry=self.registry, buckets=metric.buckets)
-        bulk = _BulkHistogram(*described[:2], (*metric.buckets, 10, 60))
-        self.registry.register(bulk)
-        return bulk
+            case "listing":
+                own: Collector = _Listing(*described)
+            case _:
+                own = _BulkHistogram(*described[:2], (*metric.buckets, 10, 60))
+        self.registry.register(own)
+        return own
+
+
+class _Listing(Collector):
+    """A series for each thing that is there now. The library's gauges can't drop one that another process has set."""
+
+    def __init__(self, name: str, text: str, labels: Sequence[str]) -> None:
+        self._name, self._text, self._labels = name, text, labels
+        self._there: list[Sequence[str]] = []
+
+    def show(self, there: Iterable[Sequence[str]]) -> None:
+        self._there = list(there)
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        family = GaugeMetricFamily(self._name, self._text, labels=self._labels)
+        for labels in self._there:
+            family.add_metric(labels, 1)
+        yield family
 
 
 class _BulkHistogram(Collector):

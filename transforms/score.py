@@ -8,6 +8,7 @@ import apache_beam as beam
 from fraudcore.engine import ConnectedScorer, EngineSettings
 from fraudcore.kafka.publisher import Publisher
 from fraudcore.messages import Message, alert_messages, alerts_in, scored_messages
+from fraudcore.model import warnings_of
 from fraudcore.payments import Payment
 from fraudcore.records import Parsed
 from fraudcore.scoring.fallback import Fallback
@@ -55,6 +56,7 @@ def _score(scorer: ConnectedScorer, payments: list[Payment]) -> Parsed[Payment]:
     scorer.rules.log_warnings()
     for name, value in scorer.rules.gauges().items():
         metrics.gauge(name, value)
+    metrics.METERS.show_model_warnings(warnings_of(scorer.predictor, own=True))
     return Parsed(payments)
 
 

@@ -88,6 +88,11 @@ groups:
         expr: max(fraudbeam_rules_expired) > 0
         labels: {severity: warning}
         annotations: {summary: A rule has expired}
+      - alert: FraudbeamModelWarning
+        expr: max by (model, kind, input) (fraudbeam_model_warning) == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "The {{ $labels.model }} model warns: {{ $labels.kind }} {{ $labels.input }}"}
       - alert: FraudbeamFlaggingMore
         # Against the day that ended an hour ago, so that the rise is not part of its own baseline.
         expr: >-

@@ -16,6 +16,7 @@ from fraudcore.files.frames import library_of
 from fraudcore.intake.checks import Checks
 from fraudcore.intake.records import Intake
 from fraudcore.labels import parse_label
+from fraudcore.model import warnings_of
 from fraudcore.model.delay import with_own_delay
 from fraudcore.payments import Payment
 from fraudcore.records import Fields, Parsed, Records, Value
@@ -75,7 +76,7 @@ class LocalScorer:
             batches = read_records(as_input(table), replace(reading, only_payments=True, base_currency=base))
             parsed, checks = Parsed.joined(map(self._engine.process, batches)), Checks()
         checks.add(parsed.ok)
-        warn([*checks.warnings(), *self._engine.rules.warnings()])
+        warn([*checks.warnings(), *self._engine.rules.warnings(), *map(str, warnings_of(self._engine.predictor))])
         return parsed
 
 

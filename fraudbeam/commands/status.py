@@ -2,7 +2,7 @@
 
 import argparse
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import asdict, dataclass
 from functools import partial
 
@@ -11,6 +11,7 @@ import orjson
 from fraudbeam.published_status import published_lines, published_status
 from fraudcore import flags
 from fraudcore.errors import FraudbeamError
+from fraudcore.model.warnings import ModelWarning, of_all_workers
 from fraudcore.records import Fields
 from fraudcore.rules import RuleSettings
 from fraudcore.secrets.content_filter import ContentFilter, FilterSettings
@@ -52,9 +53,11 @@ def run(args: argparse.Namespace) -> int:
         findings, key_change = [], None
         servers["checks"] = {"up": False, "detail": str(error)}
     published = published_status(args, store_is_up=servers["cassandra"]["up"])
+    warnings = _model_warnings(url) if url and servers["redis"]["up"] else []
     if args.json:
-        report = {"servers": servers, "jobs": jobs, "findings": findings, "cardKeyChange": key_change}
-        print(orjson.dumps(report | {"published": published}, option=orjson.OPT_INDENT_2).decode())
+        report: Fields = {"servers": servers, "jobs": jobs, "findings": findings, "cardKeyChange": key_change}
+        report |= {"published": published, "modelWarnings": [warning._asdict() for warning in warnings]}
+        print(orjson.dumps(report, option=orjson.OPT_INDENT_2).decode())
     else:
         for name, server in servers.items():
             print(f"{name:<16}{'up' if server['up'] else 'DOWN':<13}{server['detail']}")
@@ -67,6 +70,8 @@ def run(args: argparse.Namespace) -> int:
             print(line)
         for finding in findings:
             print(f"{finding['kind']} ({'scoring waits' if finding['spoils'] else 'warning'}): {finding['text']}")
+        for warning in warnings:
+            print("".join(letter if letter.isprintable() else " " for letter in f"warning: {warning}"))
         if key_change:
             print(key_change)
     return int(bool(findings) or not all(server["up"] for server in servers.values()))
@@ -82,6 +87,15 @@ def _look_into_stores(args: argparse.Namespace) -> tuple[list[Fields], str | Non
         keys = KeyCheck.on_cassandra(checks.cassandra, ContentFilter.keyed_if_set(flags.load(FilterSettings, args)))
         found = [*checks.look(), *of_card_key(keys, scoring=False), *denied_in_cassandra(checks.cassandra)]
         return list(map(asdict, found)), keys.change(now())
+
+
+def _model_warnings(url: str) -> list[ModelWarning]:
+    """What the workers that score on this Redis have found."""
+    from fraudcore.recent.redis import RedisRecent
+
+    with suppress(FraudbeamError), closing(RedisRecent(url, RuleSettings.kept, RuleSettings.idle)) as store:
+        return of_all_workers(store, now())
+    return []  # a login that may not read is among the findings
 
 
 def _health(probe: Callable[[], str]) -> Fields:

@@ -90,6 +90,7 @@ class Backend:
         for store, down in self._mode.stores_down().items():
             self.metrics.meters["store_down", store].set(down)
         self.metrics.meters.show_findings(in_this_process())
+        self.metrics.meters.show_model_warnings(self._mode.model_warnings())
         return self.metrics.text(self.spool_bytes(), **self._mode.rule_gauges()) + self._mode.webhook_metrics()
 
     async def rate_at(self, currency: str, time: int) -> Fields | None:

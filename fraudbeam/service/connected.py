@@ -21,6 +21,7 @@ from fraudcore.labels import Label
 from fraudcore.lists import Entry
 from fraudcore.lists.messages import change_messages
 from fraudcore.messages import alert_messages, alerts_in, label_messages, scored_messages
+from fraudcore.model import ModelWarning, warnings_of
 from fraudcore.payments import Payment
 from fraudcore.publishing import Change
 from fraudcore.records import Fields, Parsed, Records
@@ -139,6 +140,9 @@ class Connected:
 
     def rule_gauges(self) -> Fields:
         return self._engine.rules.gauges() if self._engine else {"published_behind": self.settings.rules.published}
+
+    def model_warnings(self) -> list[ModelWarning]:
+        return warnings_of(self._engine.predictor) if self._engine else []
 
     def webhook_metrics(self) -> bytes:
         """The record job sends them, and has their metrics."""

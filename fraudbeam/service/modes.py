@@ -23,6 +23,7 @@ from fraudcore.labels import Label
 from fraudcore.ledger.store import Ledger, LedgerSettings
 from fraudcore.lists import Entry
 from fraudcore.lists.sqlite import SqliteLists
+from fraudcore.model import ModelWarning, warnings_of
 from fraudcore.payments import Payment
 from fraudcore.publishing import NoSuchVersion, Stale
 from fraudcore.records import Fields, Parsed, Records
@@ -79,6 +80,8 @@ class Mode(Protocol):
     def spool_bytes(self) -> int | None: ...
 
     def rule_gauges(self) -> Fields: ...
+
+    def model_warnings(self) -> list[ModelWarning]: ...
 
     def webhook_metrics(self) -> bytes: ...
 
@@ -194,6 +197,9 @@ class Embedded:
 
     def rule_gauges(self) -> Fields:
         return self._engine.rules.gauges()
+
+    def model_warnings(self) -> list[ModelWarning]:
+        return warnings_of(self._engine.predictor)
 
     def webhook_metrics(self) -> bytes:
         if self._webhooks is None:

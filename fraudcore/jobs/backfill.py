@@ -21,7 +21,7 @@ from fraudcore.jobs.backfill_writer import BackfillWriter
 from fraudcore.labels import Label, known_at, parse_label, verdict
 from fraudcore.ledger.cassandra.erased import CassandraErased
 from fraudcore.model import open_predictor
-from fraudcore.model.needs import MODEL_NOTE
+from fraudcore.model.needs import MODEL_NOTE, SHADOW_NOTE
 from fraudcore.payments import Payment, key_text
 from fraudcore.recent.sqlite import SqliteRecent
 from fraudcore.records import DeadLetter, Records
@@ -168,7 +168,9 @@ def _open_recent(settings: EngineSettings, redis_url: str | None, engine: Engine
     recent.ping()
     recent.memory.label_delay = settings.model.label_delay
     if model and engine.memory:
-        recent.memory.store.set_note(MODEL_NOTE, engine.memory.store.note(MODEL_NOTE), engine.memory.plan.accounts.life)
+        for note in (MODEL_NOTE, SHADOW_NOTE):
+            if needs := engine.memory.store.note(note):
+                recent.memory.store.set_note(note, needs, engine.memory.plan.accounts.life)
     return recent
 
 

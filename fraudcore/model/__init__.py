@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "ModelSettings",
+    "ModelWarning",
     "Predictor",
     "erase_state",
     "in_force_fields",
@@ -59,13 +60,16 @@ def open_predictor(
 
 
 def in_force_fields(predictor: Predictor | None) -> Fields:
-    """An engine's model, its shadow, and every worker's warnings. Like those below, it waits for no store."""
-    models = _in_force(predictor)
-    return models.to_fields() if models else {"model": None, "shadow": None, "warnings": []}
+    """An engine's model, its shadow, and every worker's warnings. With SQLite, call it in the store's turn."""
+    if not (models := _in_force(predictor)):
+        return {"model": None, "shadow": None, "warnings": []}
+    models.refresh()
+    return models.to_fields()
 
 
-def warnings_of(predictor: Predictor | None) -> list[ModelWarning]:
-    return models.warnings() if (models := _in_force(predictor)) else []
+def warnings_of(predictor: Predictor | None, *, own: bool = False) -> list[ModelWarning]:
+    """Of every worker on the store, or only of this one. It waits for no store."""
+    return (models.own_warnings() if own else models.warnings()) if (models := _in_force(predictor)) else []
 
 
 def summary_warnings(predictor: Predictor | None) -> list[str]:
@@ -80,10 +84,12 @@ def summary_warnings(predictor: Predictor | None) -> list[str]:
 
 
 def live_content(predictor: Predictor | None) -> bytes | None:
-    """The file of the model that decides."""
+    """The file of the model that decides. With SQLite, call it in the store's turn."""
     from fraudcore.model.file import encode_model
 
-    return encode_model(model) if (models := _in_force(predictor)) and (model := models.model) else None
+    if models := _in_force(predictor):
+        models.refresh()
+    return encode_model(model) if models and (model := models.model) else None
 
 
 def _in_force(predictor: Predictor | None) -> "ModelInForce | None":

@@ -44,7 +44,7 @@ class ModelInForce:
         self._live: ModelPredictor | None = None
         self._both: Shadowed | None = None
         self._warmings: dict[str, Warming] = {}
-        self._noted: ModelPredictor | None = None
+        self._run: ShadowRun | None = None
         self._shared: SharedWarnings | None = None
         self._lock = threading.Lock()
         self._next_check = 0.0
@@ -132,20 +132,26 @@ class ModelInForce:
         self._live, self._both = live, Shadowed(live, shadow) if shadow else None
 
     def _prepare_shadow(self, memory: Memory, both: Shadowed, due: bool) -> None:
-        shadow, store = both.shadow, memory.store
+        shadow = both.shadow
         if due:
             if self._context.lists:
                 self._context.lists.load(shadow.needs.lists)
             shadow.needs.tell(memory, SHADOW_NOTE)
             shadow.needs.publish(memory, SHADOW_NOTE)
-            if self._noted is not shadow:
-                if (run := ShadowRun.read(store)) is None or run.version != shadow.version:
-                    since = latest_time(self._ledger) if self._ledger else None
-                    ShadowRun.of(shadow.model, shadow.version, since and since + 1).write(store)
-                self._noted = shadow
+            self._note_run(memory.store, shadow)
             kept = parts_of(both.live.model.inputs) if both.live else set()
             self._warm(SHADOW, partial(Warming, self._ledger, memory, shadow.model.inputs, beside=kept))
         shadow.warm = SHADOW in self._warmings and all(warming.done for warming in self._warmings.values())
+
+    def _note_run(self, store: RecentStore, shadow: ModelPredictor) -> None:
+        stored = ShadowRun.read(store)
+        if self._run is None or self._run.version != shadow.version:
+            if stored is None or stored.version != shadow.version:
+                since = latest_time(self._ledger) if self._ledger else None
+                (stored := ShadowRun.of(shadow.model, shadow.version, since and since + 1)).write(store)
+            self._run = stored
+        elif stored is None:  # the store has lost it
+            self._run.write(store)
 
     def _warm(self, role: str, make: Callable[[], Warming]) -> None:
         warming = self._warmings.get(role) or make()

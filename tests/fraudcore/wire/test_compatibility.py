@@ -19,6 +19,7 @@ OLD_PAYMENT = {"id": 7, "srcAccount": "a", "dstAccount": "b", "amount": 12.5, "t
 PAYMENT = {"id": 7, "srcAccount": "a", "amount": 12.5, "time": TIME}
 SCORE = {"score": 0.9, "reasons": [{"code": "refund"}]}
 DECISION = {"decision": "decline", "decidedBy": ["r", "score"], "rulesVersion": "ab12", "modelVersion": "cd34"}
+DECISION["shadowProbability"] = 0.25
 OLD = {"payment": OLD_PAYMENT, "alert": OLD_ALERT, "scored": OLD_PAYMENT | SCORE | {"alerts": [OLD_ALERT]}}
 NEW = {
     "payment": PAYMENT,
