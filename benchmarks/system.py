@@ -11,17 +11,17 @@ import sys
 import tempfile
 import time
 import uuid
-from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 import psutil
 
 from benchmarks import workloads
 from benchmarks.bench import PARTITIONS, Bench, Run
-from benchmarks.rounds import RATE, Figures, compare, in_rounds
+from benchmarks.rounds import RATE, Figures, alternate, compare, in_rounds, verdict
 from benchmarks.throughput import committed_count, numbered
 from fraudcore.databases.cassandra import Cassandra
 from fraudcore.databases.keyspaces import journal_keyspace
@@ -36,44 +36,49 @@ from fraudcore.settings import HistorySettings, ScoreSettings, Topics
 _CHECKOUT = Path(__file__).parents[1]
 _JOBS = ("score", "update-history", "record")
 _FIRST = 200  # payments that show that all three jobs are up
+_WARM_UP = 60_000  # until then, Cassandra spends much of its time on compiling its code
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.system", description=__doc__)
     parser.add_argument("--handbook", type=Path, required=True, help="the handbook's payments, as a gzipped CSV file")
-    parser.add_argument("--model", type=Path, required=True, help="a model for them, which the release can read too")
+    parser.add_argument("--model", type=Path, required=True, help="a model trained on them")
     parser.add_argument("--release", type=Path, help="a checkout of the last release, to compare with")
-    parser.add_argument("--payments", type=int, default=40_000, help="in each run (40000)")
+    parser.add_argument("--release-model", type=Path, help="the model that the release trains on them (--model)")
+    parser.add_argument("--payments", type=int, default=50_000, help="in each run (50000)")
     parser.add_argument("--rounds", type=int, default=3, help="after one that warms the servers up (3)")
     parser.add_argument("--tenfold", action="store_true", help="end with one run of ten times the payments")
     args = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the servers are stopped
     workload = workloads.handbook(args.handbook)
     with tempfile.TemporaryDirectory() as folder, ExitStack() as held:
-        system = System(Bench(held, Path(folder)), workload, args.model.resolve())
-        checkouts = {"today": _CHECKOUT} | ({"the release": args.release.resolve()} if args.release else {})
-        entrants: dict[str, Callable[[], Figures]] = {
-            name: partial(system.run, checkout, args.payments) for name, checkout in checkouts.items()
-        }
-        in_rounds("Warming up", entrants, 1)
-        runs = in_rounds("The whole system", entrants, args.rounds) if args.rounds else {}
-        if runs and args.release:
+        system = System(Bench(held, Path(folder)), workload)
+        versions = {"today": partial(system.run, _CHECKOUT, args.model)}
+        if args.release:
+            versions["the release"] = partial(system.run, args.release.resolve(), args.release_model or args.model)
+        in_rounds("Warming up", {name: partial(run, _WARM_UP) for name, run in versions.items()}, 1)
+        entrants = {name: partial(run, args.payments) for name, run in versions.items()}
+        runs = in_rounds("The whole system", entrants, args.rounds)
+        if args.release:
             compare(runs, "today", "the release", at_least=1.5)
             for job in _JOBS:
                 compare(runs, "today", "the release", f"{job} MiB", at_most=1.1)
         if args.tenfold:
-            in_rounds("Ten times the payments", {"today": partial(system.run, _CHECKOUT, 10 * args.payments)}, 1)
+            tenfold = alternate("Ten times the payments", {"today": partial(versions["today"], 10 * args.payments)}, 1)
+            for unit in (f"{job} MiB" for job in _JOBS):
+                usual = median(run[unit] for run in runs["today"])
+                verdict(f"{unit}, ten times the payments / once", tenfold["today"][unit] / usual, at_most=1.2)
     return 0
 
 
 class System:
     """Each run has new topics, an empty Redis, and a new keyspace with the workload's history."""
 
-    def __init__(self, bench: Bench, workload: workloads.Workload, model: Path) -> None:
-        self._bench, self._workload, self._model = bench, workload, model
+    def __init__(self, bench: Bench, workload: workloads.Workload) -> None:
+        self._bench, self._workload = bench, workload
         (self._history,) = workload.history()
 
-    def run(self, checkout: Path, count: int) -> Figures:
+    def run(self, checkout: Path, model: Path, count: int) -> Figures:
         bench, name = self._bench, f"run_{uuid.uuid4().hex[:8]}"
         topics = Topics(**{field: f"{topic}-{name}" for field, topic in asdict(Topics()).items()})
         create_topics(bench.kafka.settings, topics, PARTITIONS)
@@ -84,7 +89,7 @@ class System:
             environment = bench.environment(name, topics)
             with ExitStack() as held:
                 jobs = {
-                    job: held.enter_context(bench.started(self._command(job), topics, environment, checkout))
+                    job: held.enter_context(bench.started(_command(job, model), topics, environment, checkout))
                     for job in _JOBS
                 }
                 self._work_off(jobs, payments[:_FIRST], _FIRST)
@@ -96,9 +101,6 @@ class System:
                 cassandra.execute(f"DROP KEYSPACE {keyspace}")
         bench.admin.delete_topics(list(asdict(topics).values()))
         return {RATE: count / seconds} | {unit: (after[unit] - before[unit]) / count for unit in after} | peaks
-
-    def _command(self, job: str) -> list[str]:
-        return ["fraudbeam", job, *(["--model", str(self._model)] if job != "record" else [])]
 
     def _load(self, cassandra: Cassandra, checkout: Path) -> None:
         """In the checkout's own format."""
@@ -113,8 +115,9 @@ class System:
         """Gives each job's peak memory."""
         topics, prefix, peaks = jobs["score"].topics, jobs["score"].group_prefix, dict.fromkeys(jobs, 0.0)
         self._bench.fill(topics.transactions, payments)
-        for _ in zip(*(job.ticks(0.1) for job in jobs.values()), strict=True):
-            peaks = {name: max(peaks[name], job.mebibytes()) for name, job in jobs.items()}
+        for tick, _ in enumerate(zip(*(job.ticks(0.1) for job in jobs.values()), strict=True)):
+            if tick % 3 == 0:  # looking costs CPU, which the jobs would lack
+                peaks = {name: max(peaks[name], job.mebibytes()) for name, job in jobs.items()}
             if all(committed_count(self._bench, f"{prefix}-{job}", topics.scored) >= total for job in _JOBS[:0:-1]):
                 break
         return {f"{job} MiB": peak for job, peak in peaks.items()}
@@ -128,6 +131,10 @@ class System:
             rows = cassandra.execute(f"SELECT keyspace_name, count FROM system_views.local_{view}_latency")
             spent[unit] = sum(count for keyspace, count in rows if keyspace.startswith(cassandra.settings.keyspace))
         return spent
+
+
+def _command(job: str, model: Path) -> list[str]:
+    return ["fraudbeam", job, *(["--model", str(model.resolve())] if job != "record" else [])]
 
 
 def _card(account: str) -> str:
