@@ -1,4 +1,4 @@
-# Two images from one file. Neither has been built by the project: see docs/dataflow.md.
+# Two images from one file. Neither has been built by the project: see docs/deploy.md.
 #   docker build -t fraudbeam .                          the command line
 #   docker build -t fraudbeam-worker --target worker .   a Beam worker, for Dataflow or Flink
 

@@ -1,4 +1,4 @@
--- Cases. See docs/cases.md. Retention is set on each write, as in the ledger.
+-- Cases. See docs/console.md#cases. Retention is set on each write, as in the ledger.
 
 -- One partition for each account: `owner` is a hash of it, and `body` is a case as JSON.
 -- It is in the journal's keyspace because every write is a lightweight transaction, on condition of `stamp`.

@@ -36,7 +36,7 @@ def write_exports():
 def test_the_commands_run_as_printed(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     march = write_exports()
-    *commands, serve = map(shlex.split, re.findall(r"```sh\n(.*?)\n```", PAGE.read_text(), re.DOTALL)[0].splitlines())
+    commands = map(shlex.split, re.findall(r"```sh\n(.*?)\n```", PAGE.read_text(), re.DOTALL)[0].splitlines())
     for program, *words in commands:
         assert (program, main(words)) == ("fraudbeam", 0)
     said = capsys.readouterr()
@@ -44,8 +44,8 @@ def test_the_commands_run_as_printed(tmp_path, monkeypatch, capsys):
     assert f"Frauds: {len(march)}," in Path("march.html").read_text()
     assert re.search(r"together +\d+ +100.0% +\S+ +0 ", said.err)
 
-    assert serve[:2] == ["fraudbeam", "serve"]
-    with Service(tmp_path, *serve[2:]) as service:
+    serve = re.search(r"`fraudbeam serve (.*?)`", PAGE.read_text())[1]
+    with Service(tmp_path, *serve.split()) as service:
         usual = {"srcAccount": "cus_1", "dstAccount": "shop", "time": "2026-07-01T12:00:00Z"}
         honest, stolen = service.score(
             usual | {"id": "a", "amount": 40, "device": "phone-1"}, usual | {"id": "b", "amount": 800, "device": "new"}

@@ -12,7 +12,7 @@ import pytest
 
 from fraudbeam import cli
 from pipelines.options import beam_options
-from tests.deploy.support import CHART, DEPLOY, output, settings_of
+from tests.deploy.support import output, settings_of
 from tests.support.installs import CHECKOUT
 
 FLINK = dict.fromkeys(["FRAUDBEAM_FLINK_JOB_SERVER", "FRAUDBEAM_FLINK_WORKERS"], "unused:1")
@@ -56,16 +56,16 @@ def commit_exists(words):
 
 
 def target_exists(words):
-    assert re.search(rf"(?m)^FROM .* AS {words[words.index('--target') + 1]}$", (CHECKOUT / "Dockerfile").read_text())
+    stage = f" AS {words[words.index('--target') + 1]}" if "--target" in words else ""
+    assert re.search(rf"(?m)^FROM .*{stage}$", (CHECKOUT / "Dockerfile").read_text())
 
 
 def composed(words):
-    named = [word.replace("deploy/", f"{DEPLOY}/") for word in words[2 : words.index("up")]]
-    output("docker-compose", *named, "config")
+    output("docker-compose", *words[2 : words.index("up")], "config")
 
 
 def rendered(words):
-    output("helm", "template", *(CHART if word == "deploy/helm" else word for word in words[2:]))
+    output("helm", "template", *words[2:])
 
 
 NOT_RUN = {

@@ -1,4 +1,4 @@
-"""Follows one page from top to bottom, in an empty folder, as its reader would."""
+"""Follows one page from top to bottom, in a folder that holds only `deploy/`, as its reader would."""
 
 import json
 import os

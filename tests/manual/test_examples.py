@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import socket
 import sys
 from contextlib import ExitStack
@@ -10,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from fraudbeam.stack import free_port
+from tests.deploy.support import DEPLOY
 from tests.manual.not_run import NOT_RUN
 from tests.manual.pages import PAGES, Block, blocks, commands
 from tests.manual.reader import Reader
@@ -18,6 +20,7 @@ from tests.support.fixtures import deployment  # noqa: F401
 from tests.support.service import UNHURRIED
 
 RUN_ELSEWHERE = {"nginx": "tests/fraudbeam/service/test_door.py restarts two services behind it"}
+PAGES_RUN_ELSEWHERE = {"docs/report.md": "tests/fraudbeam/test_walkthrough.py makes the exports that it needs"}
 
 
 def with_marks(page):
@@ -45,13 +48,15 @@ def reader(request, tmp_path, monkeypatch, capfd, demos):
         }
         for name, value in environment.items():
             monkeypatch.setenv(name, value)
-        (tmp_path / "folder").mkdir()
+        shutil.copytree(DEPLOY, tmp_path / "folder" / "deploy", ignore=shutil.ignore_patterns(".env"))
         monkeypatch.chdir(tmp_path / "folder")
         shell = held.enter_context(Shell(tmp_path))
         yield Reader(shell, capfd, demos, lambda: request.getfixturevalue("deployment"))
 
 
-@pytest.mark.parametrize("page", [with_marks(page) for page in PAGES if blocks(page)])
+@pytest.mark.parametrize(
+    "page", [with_marks(page) for page in PAGES if blocks(page) and page not in PAGES_RUN_ELSEWHERE]
+)
 def test_a_page_can_be_followed_from_top_to_bottom(reader, page):
     left = [block for block in blocks(page) if block.language not in RUN_ELSEWHERE]
     while left:
@@ -67,6 +72,7 @@ def test_every_excuse_is_still_needed():
     every = [block for page in PAGES for block in blocks(page)]
     lines = [line for block in every if block.language == "sh" for line in commands(block.text)]
     assert [pattern for pattern in NOT_RUN if not any(re.match(pattern, line) for line in lines)] == []
+    assert [len(blocks(page)) for page in PAGES_RUN_ELSEWHERE] == [1], "the other test runs one block"
     assert RUN_ELSEWHERE.keys() <= {block.language for block in every}
 
 
