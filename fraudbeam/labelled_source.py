@@ -21,6 +21,7 @@ from fraudcore.files import FILES_HELP
 from fraudcore.flags.config import Config
 from fraudcore.ledger.sqlite.scan import scan_file
 from fraudcore.ledger.store import LedgerSettings, Recorded
+from fraudcore.publishing import PUBLISHED
 from fraudcore.records import Records
 from fraudcore.secrets.card_key import own_key
 from fraudcore.settings import CassandraSettings
@@ -59,7 +60,9 @@ def add_source_arguments(parser: argparse.ArgumentParser) -> None:
 def open_source(args: argparse.Namespace, task: str, settings: EngineSettings) -> Source:
     # A settings file that all commands share may name the service's database.
     shared = (args.file or args.from_ledger) and Config(args).texts("--db") == [args.db]
-    db = None if shared else args.db
+    # Beside a FILE, it may also say where the published versions are.
+    asked = [settings.rules.file, settings.model.path, *(getattr(args, "rule_files", None) or ())]
+    db = None if shared or (args.file and PUBLISHED in [*asked, *(getattr(args, "models", None) or ())]) else args.db
     if [bool(args.file), bool(db), args.from_ledger].count(True) != 1:
         raise UsageError(f"{task} reads one of FILE, --db FILE and --from-ledger; give exactly one")
     labels = flags.load(LabelFiles, args).paths

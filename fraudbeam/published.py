@@ -103,6 +103,11 @@ def pinned(settings: EngineSettings, args: argparse.Namespace) -> EngineSettings
     return replace(settings, rules=rules, model=model)
 
 
+def with_rules_pinned(settings: EngineSettings, args: argparse.Namespace) -> EngineSettings:
+    """For a run that uses no model."""
+    return replace(settings, rules=pinned(EngineSettings(rules=settings.rules), args).rules)
+
+
 def _tell_regions(args: argparse.Namespace, versions: Versions, change: Change) -> None:
     from fraudcore.kafka.publisher import Publisher
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from fraudbeam.labelled_beside import LabelFiles, read_beside, with_label_delay
 from fraudbeam.labelled_file import read_file
+from fraudbeam.published import pinned
 from fraudcore import flags
 from fraudcore.engine import EngineSettings
 from fraudcore.entry import SOME_REFUSED
@@ -26,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from fraudcore.jobs.backfill import Backfill
 
-    settings, servers = with_label_delay(flags.load(EngineSettings, args)), flags.load(Servers, args)
+    settings, servers = with_label_delay(pinned(flags.load(EngineSettings, args), args)), flags.load(Servers, args)
     warnings: list[str] = []
     beside = read_beside(args, warnings)
     with closing(Backfill(settings, servers)) as backfill:

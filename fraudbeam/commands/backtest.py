@@ -11,6 +11,7 @@ import orjson
 
 from fraudbeam.labelled_file import argument, check_output
 from fraudbeam.labelled_source import add_source_arguments, open_source
+from fraudbeam.published import pinned
 from fraudcore import flags
 from fraudcore.backtest.delay import wait_for_labels
 from fraudcore.backtest.feed import date_of, end_of, first_day_after, start_of
@@ -35,8 +36,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--to", dest="end", metavar="DATE", type=argument(end_of), help="the last day to measure (the file's last)")
     add("--protocol", choices=["handbook"], help="measure a week, without the accounts already known to be defrauded")
-    add("--rules", dest="rule_files", action="append", metavar="FILE", help="a TOML file, none, or default; repeatable")
-    add("--model", dest="models", action="append", metavar="FILE", help="a model file, or none; repeatable")
+    add(
+        "--rules",
+        dest="rule_files",
+        action="append",
+        metavar="FILE",
+        help="a file, published, default or none; repeatable",
+    )
+    add("--model", dest="models", action="append", metavar="FILE", help="a file, published or none; repeatable")
     add("--json", action="store_true", help="print JSON in place of the table")
     add("-o", "--output", "--html", metavar="FILE", help="write a self-contained HTML report, with plots")
     flags.add_flags(parser, Costs, FileSettings, EngineSettings)
@@ -57,7 +64,8 @@ def measure(args: argparse.Namespace) -> Fields:
     from fraudcore.model.file import read_model
 
     source = open_source(args, "backtest", flags.load(EngineSettings, args))
-    variants = _variants(source.settings, args.rule_files, args.models)
+    asked = _variants(source.settings, args.rule_files, args.models)
+    variants = [pinned(variant, args) for variant in asked]
     if args.output:
         inputs = [name for v in variants for name in (v.rules.file, v.model.path, v.currency.rates)]
         check_output(args.output, [*source.inputs, *inputs, *(path for _, path in source.settings.lists.files)])
@@ -75,6 +83,8 @@ def measure(args: argparse.Namespace) -> Fields:
 
     found = backtest(waited.batches, variants, period, waited.honest_before, costs, waited.dating())
     report = {"file": source.name, **found, "labelDelay": waited.learned and waited.learned.to_fields()}
+    for shown, variant in zip(found["variants"], asked, strict=True):
+        shown.update(rules=shown["rules"] and variant.rules.file, model=shown["model"] and variant.model.path)
     report["warnings"][:0] = source.warnings() + waited.warnings()
     if flags.lookup("--base-currency", args)[1]:
         report["currency"] = source.settings.currency.base

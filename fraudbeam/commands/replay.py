@@ -14,6 +14,7 @@ import orjson
 from fraudbeam.labelled_beside import LabelFiles, read_beside, with_label_delay, with_labels
 from fraudbeam.login import login_name
 from fraudbeam.output import Output
+from fraudbeam.published import follows_store
 from fraudbeam.summary import Summary
 from fraudcore import flags
 from fraudcore.backtest.protocol import WEEK
@@ -107,6 +108,8 @@ def replay_files(
         # Only now, so that a run that fails leaves the database as it was, and can be repeated.
         engine.commit()
         warnings += engine.rules.warnings()
+    if follows_store(scoring) and not args.db:
+        warnings.append("Without --db nothing is published, so that meant the built-in rules, or no model.")
     return Replayed(summary, time.monotonic() - started, warnings, bool(beside and beside.disputes.unmatched))
 
 

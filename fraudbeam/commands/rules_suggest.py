@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from fraudbeam.commands.train import _SHARED_WITH_BACKTEST, TrainSettings
 from fraudbeam.labelled_file import argument, check_output
 from fraudbeam.labelled_source import add_source_arguments, open_source
+from fraudbeam.published import with_rules_pinned
 from fraudbeam.reports.tables import Table
 from fraudbeam.reports.terminal import aligned
 from fraudcore import flags
@@ -61,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
     delay, choices = flags.load(TrainSettings, args).label_delay, flags.load(Choices, args)
     most = flags.load(SuggestSettings, args).most_flagged
     source = open_source(args, "rules suggest", flags.load(EngineSettings, args))
-    settings, survey = source.settings, Survey(choices)
+    settings, survey = with_rules_pinned(source.settings, args), Survey(choices)
     check_output(args.output, [*source.inputs, settings.rules.file, settings.currency.rates])
     waited = wait_for_labels(source.batches, delay, source.unlabelled_honest)
     for note in waited.notes():  # first, since it may be why there is too little to choose on

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from fraudbeam.labelled_beside import LabelFiles
 from fraudbeam.labelled_file import argument, check_output
 from fraudbeam.labelled_source import add_source_arguments, open_source
+from fraudbeam.published import with_rules_pinned
 from fraudcore import flags
 from fraudcore.backtest.delay import Waited, wait_for_labels
 from fraudcore.backtest.feed import date_of, end_of, first_day_after
@@ -79,7 +80,7 @@ def fit(args: argparse.Namespace, on_delay: Callable[[Waited], object]) -> Train
 
     delay, choices = flags.load(TrainSettings, args).label_delay, flags.load(Choices, args)
     source = open_source(args, "train", flags.load(EngineSettings, args))
-    settings = source.settings
+    settings = with_rules_pinned(source.settings, args)
     check_output(args.output, [*source.inputs, settings.rules.file, settings.currency.rates])
     survey, costs = Survey(choices), flags.load(Costs, args)
     waited = wait_for_labels(source.batches, delay, source.unlabelled_honest)
