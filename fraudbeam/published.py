@@ -18,7 +18,7 @@ from fraudcore.databases.sqlite import Database
 from fraudcore.engine import EngineSettings
 from fraudcore.engine.versions import versions_in, versions_on
 from fraudcore.errors import FraudbeamError, UsageError
-from fraudcore.publishing import MODEL, MOST_BYTES, PUBLISHED, RULES, Change, Versions
+from fraudcore.publishing import MODEL, MOST_BYTES, PUBLISHED, RULES, SHADOW, Change, Versions
 from fraudcore.rules import RuleSettings
 from fraudcore.secrets.content_filter import ContentFilter, FilterSettings
 from fraudcore.settings import CassandraSettings, KafkaSettings, Topics
@@ -79,7 +79,7 @@ def print_history(versions: Versions, kind: str, as_json: bool) -> None:
 
 
 def follows_store(settings: EngineSettings) -> bool:
-    return settings.rules.published or settings.model.path == PUBLISHED
+    return PUBLISHED in (settings.rules.file, settings.model.path, settings.model.shadow)
 
 
 def pinned(settings: EngineSettings, args: argparse.Namespace) -> EngineSettings:
@@ -89,7 +89,9 @@ def pinned(settings: EngineSettings, args: argparse.Namespace) -> EngineSettings
     folder = TemporaryDirectory(prefix="fraudbeam-published-")
     atexit.register(folder.cleanup)
 
-    def saved(kind: str) -> str | None:
+    def file_for(kind: str, given: str | None) -> str | None:
+        if given != PUBLISHED:
+            return given
         if not (change := versions.current(kind)) or not change.version:
             return None
         if (content := versions.content(kind, change.version)) is None:
@@ -98,9 +100,9 @@ def pinned(settings: EngineSettings, args: argparse.Namespace) -> EngineSettings
         return path
 
     with open_versions(args, changes=False) as versions:
-        rules = replace(settings.rules, file=saved(RULES)) if settings.rules.published else settings.rules
-        model = replace(settings.model, path=saved(MODEL)) if settings.model.path == PUBLISHED else settings.model
-    return replace(settings, rules=rules, model=model)
+        rules = replace(settings.rules, file=file_for(RULES, settings.rules.file))
+        path, shadow = file_for(MODEL, settings.model.path), file_for(SHADOW, settings.model.shadow_source)
+    return replace(settings, rules=rules, model=replace(settings.model, path=path, shadow=shadow))
 
 
 def with_rules_pinned(settings: EngineSettings, args: argparse.Namespace) -> EngineSettings:

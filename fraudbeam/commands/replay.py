@@ -27,6 +27,7 @@ from fraudcore.intake.read_ahead import FileIntake
 from fraudcore.intake.sorting import SortSettings
 from fraudcore.ledger.store import LedgerSettings
 from fraudcore.messages import encode_dead_letter
+from fraudcore.model import summary_warnings
 from fraudcore.payments import Payment
 from fraudcore.records import Parsed, Records
 from fraudcore.times import now
@@ -79,7 +80,14 @@ def replay_files(
     scoring = with_label_delay(scoring, args.db, WEEK if labels else None)
     reading = replace(reading, only_payments=True, base_currency=scoring.currency.base)
     size = total_size(args.files)
-    inputs = [*args.files, *labels, scoring.currency.rates, scoring.model.path, scoring.rules.file]
+    inputs = [
+        *args.files,
+        *labels,
+        scoring.currency.rates,
+        scoring.model.path,
+        scoring.model.shadow,
+        scoring.rules.file,
+    ]
     inputs += [flags.Config(args).path, *(path for _, path in scoring.lists.files)]
     _refuse_overwriting(inputs, {"--db": args.db, "--output": args.output, "--dead-letters": args.dead_letters})
     if args.dead_letters == "-":
@@ -107,7 +115,7 @@ def replay_files(
                 job.keep(engine.ledger, step, engine.label)
         # Only now, so that a run that fails leaves the database as it was, and can be repeated.
         engine.commit()
-        warnings += engine.rules.warnings()
+        warnings += engine.rules.warnings() + summary_warnings(engine.predictor)
     if follows_store(scoring) and not args.db:
         warnings.append("Without --db nothing is published, so that meant the built-in rules, or no model.")
     return Replayed(summary, time.monotonic() - started, warnings, bool(beside and beside.disputes.unmatched))

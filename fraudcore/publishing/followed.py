@@ -2,7 +2,6 @@
 
 import logging
 import math
-import sqlite3
 import threading
 from collections.abc import Callable
 from typing import Generic, TypeVar
@@ -91,7 +90,7 @@ class Followed(Generic[T]):
                 raise FraudbeamError(f"the store has lost the published {self._kind}; restore it, or publish again")
             self._stamp = stamp
             news = None if version == self._tried else (version, read_content(self._store, self._kind, version))
-        except (FraudbeamError, sqlite3.Error) as error:
+        except Exception as error:  # whatever it is, scoring goes on with its version, and this is tried again
             if not self._closed.is_set():
                 self._outage.failed(error)
             return None
@@ -120,7 +119,7 @@ class Followed(Generic[T]):
             if version and content is None:
                 raise ValueError("the store holds only part of it; publish it again")
             self.value = self._nothing if content is None else self._parse(content, version)
-        except (ValueError, FraudbeamError) as error:
+        except Exception as error:  # else following would end in silence
             return f"published {self._kind} {version}: {error}"
         self.version = version
         _log.info("published %s: %s is in force", self._kind, version or "none")
