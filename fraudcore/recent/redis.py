@@ -3,8 +3,9 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
+from msgspec import Struct
 from msgspec.msgpack import decode, encode
 
 from fraudcore.databases.redis import RedisClient, tagged
@@ -23,6 +24,7 @@ from fraudcore.recent.verdicts import pack_small, without_account
 PREFIX = "fraudbeam:recent:v3:"
 _KEYS, _ANSWERS, _LASTING, _NOTES = (PREFIX + part for part in ("key:", "answers:", "lasting:", "note:"))
 _START = 9
+_ARRIVALS = "add", "deliver"
 _MOST_EVENTS = 6
 """Every reader applies them again, and they take more room than a packed key. But packing writes the whole key."""
 
@@ -30,7 +32,8 @@ Step = tuple[str, str, int, bytes, Any, bytes]
 """A key, and what `COMMIT` takes for it."""
 
 
-class _Origin(NamedTuple):
+class _Origin(Struct, gc=False):
+    list_key: str
     read: bytes
     """As `COMMIT` takes it."""
     events: int
@@ -59,27 +62,40 @@ class RedisRecent:
             kinds[name] = kind
             if event:
                 events.setdefault(name, []).append(event)
-        elements = [_element(b"E", encode(events[name])) if name in events else b"" for name in kinds]
-        rows = [(list_key(name), self._life(kinds[name]), it) for name, it in zip(kinds, elements, strict=True)]
-        return {
-            name: _opened(name, kinds[name], found, element, events.get(name, ()))
-            for name, element, found in zip(kinds, elements, run_on_each(self._redis, FETCH, rows), strict=True)
-        }
+        start, idle = _start(b"E"), self.idle
+        rows = [
+            (list_key(name), kind.life if kind else idle, start + encode(events[name]) if name in events else b"")
+            for name, kind in kinds.items()
+        ]
+        arriving = {event[1][NAME] for _, _, event in wanted if event and event[0] in _ARRIVALS}
+        absorbing = {name for name, _, event in wanted if event and event[0] == "absorb"}
+        keys = {}
+        for name, (place, _, appended), found in zip(kinds, rows, run_on_each(self._redis, FETCH, rows), strict=True):
+            own = events.get(name, ())
+            keys[name], applied = _opened(name, kinds[name], found, own, arriving)
+            if appended:
+                found.append(appended)
+                applied += _MOST_EVENTS if name in absorbing else len(own)
+            read = b"%.9b%.9b%d" % (found[0], found[-1], len(found) - 1) if found else b""
+            keys[name].origin = _Origin(place, read, applied)
+        return keys
 
     def commit(self, keys: Iterable[Key], answers: Sequence[StoredAnswer] = ()) -> None:
         others: list[Step] = []
         accounts: list[Step] = []
+        start, idle = _start(b"E"), self.idle
         for account, name, _, verdict, lasting in answers:
-            kept = max(min(self.kept, len(account.entries.times)), 1)
-            accounts.append((_answers_key(account.name), "answer", self.idle, name + verdict, kept, b""))
+            kept = min(self.kept, len(account.entries.times)) or 1
+            accounts.append((_answers_key(account.name), "answer", idle, name + verdict, kept, b""))
             if lasting:
-                others.append((_lasting_key(account.name, name), "lasting", self.idle, verdict, 0, b""))
+                others.append((_lasting_key(account.name, name), "lasting", idle, verdict, b"", b""))
         for key in keys:
+            kind, origin, changes = key.kind, key.origin, key.changes
             # Without its kind, a key is not as its other readers have it.
-            if key.kind and key.origin.read and key.origin.events + len(key.changes) >= _MOST_EVENTS:
-                step = self._replacing(key, key.pack())
-            elif key.changes:
-                step = list_key(key.name), "append", self._life(key.kind), _element(b"E", encode(key.changes)), 0, b""
+            if kind and origin.events + len(changes) >= _MOST_EVENTS and origin.read:
+                step = self._replacing(key, key.pack(), start)
+            elif changes:
+                step = origin.list_key, "append", kind.life if kind else idle, start + encode(changes), b"", b""
             else:
                 continue
             (accounts if key.notes else others).append(step)
@@ -104,7 +120,8 @@ class RedisRecent:
         for names in self._scan(_KEYS):
             while names:  # again, for those that another worker replaced meanwhile
                 found = self.fetch([(name, None, None) for name in names]).values()
-                steps = [self._replacing(it, it.pack() if it.head else b"") for it in found if erase_from(it, account)]
+                changed, start = [key for key in found if erase_from(key, account)], _start(b"E")
+                steps = [self._replacing(key, key.pack() if key.head else b"", start) for key in changed]
                 names = [_name_in(key.decode()) for key in run_on_each(self._redis, COMMIT, steps, each=False)]
         for key in (list_key(own), _answers_key(own), *self._redis.scan(_lasting_key(own, b""))):
             self._redis.command("DEL", key)
@@ -137,13 +154,11 @@ class RedisRecent:
     def close(self) -> None:
         self._redis.close()
 
-    def _life(self, kind: KeyKind | None) -> int:
-        return kind.life if kind else self.idle
-
-    def _replacing(self, key: Key, packed: bytes) -> Step:
-        changes = _element(b"E", encode(key.changes)) if key.changes else b""
-        packed = packed and _element(b"S", packed)
-        return list_key(key.name), "replace", self._life(key.kind), changes, key.origin.read, packed
+    def _replacing(self, key: Key, packed: bytes, start: bytes) -> Step:
+        """Either the packed key or its changes get into the list, so the two can share `start` but for its letter."""
+        changes, packed = start + encode(key.changes) if key.changes else b"", packed and b"S" + start[1:] + packed
+        life = key.kind.life if key.kind else self.idle
+        return key.origin.list_key, "replace", life, changes, key.origin.read, packed
 
     def _scan(self, prefix: str) -> Iterator[list[bytes]]:
         return in_parts(map(_name_in, self._redis.scan(prefix)))
@@ -165,26 +180,32 @@ def _name_in(key: str) -> bytes:
     return bytes.fromhex(key[key.index("{") + 2 : key.index("}")])
 
 
-def _element(letter: bytes, content: bytes) -> bytes:
-    return letter + os.urandom(_START - 1) + content
+def _start(letter: bytes) -> bytes:
+    """Of an element. One call gives each list one element at most, so one start serves them all."""
+    return letter + os.urandom(_START - 1)
 
 
-def _opened(name: bytes, kind: KeyKind | None, elements: list[bytes], appended: bytes, own: Sequence[Event]) -> Key:
+def _opened(
+    name: bytes, kind: KeyKind | None, elements: list[bytes], own: Sequence[Event], arriving: set[bytes]
+) -> tuple[Key, int]:
+    """The key, and how many events that took. `own` are our events for it, and `arriving` all our payments' names."""
     packed = bool(elements) and elements[0].startswith(b"S")
     key = Key.unpack(name, kind, memoryview(elements[0])[_START:]) if packed else Key(name, kind)
-    events = [event for element in elements[packed:] for event in decode(memoryview(element)[_START:])]
-    undone = _undone(events, own) if events and own else ()
+    events: list[Event] = []
+    for element in elements[packed:]:
+        events += decode(element[_START:])
+    applied = len(events)
     for event in events:
-        if undone and event[0] in ("add", "deliver") and event[1][NAME] in undone:
+        if event[0] == "absorb":
+            applied += _MOST_EVENTS
+        elif event[0] in _ARRIVALS and event[1][NAME] in arriving and _is_undone(event[1][NAME], events, own):
             key.kind = None  # nothing is folded from here on, so that the batch finds all its payments again
         key.apply(event)
-    key.kind, read = kind, [*elements, appended] if appended else elements
-    starts = read[0][:_START] + read[-1][:_START] + b"%d" % len(read) if read else b""
-    key.origin = _Origin(starts, sum([_MOST_EVENTS if it[0] == "absorb" else 1 for it in (*events, *own)]))
-    return key
+    key.kind = kind
+    return key, applied
 
 
-def _undone(events: list[Event], own: Sequence[Event]) -> set[bytes]:
-    """Our payments that a worker which crashed may have left in the list."""
-    ours = {event[1][NAME] for event in own if event[0] in ("add", "deliver")}
-    return ours.difference(event[1] for event in events if event[0] == "finish")
+def _is_undone(payment: bytes, events: list[Event], own: Sequence[Event]) -> bool:
+    """Whether it is one of ours that a worker which crashed may have left in the list."""
+    ours = any(event[0] in _ARRIVALS and event[1][NAME] == payment for event in own)
+    return ours and not any(event[0] == "finish" and event[1] == payment for event in events)

@@ -1,7 +1,7 @@
 """Running a script on many keys, in few round trips and in calls that every Redis takes."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, TypeVar
 
 from fraudcore.databases.redis import Call, RedisClient
@@ -14,10 +14,10 @@ _KEYS_AT_ONCE = 500
 
 
 def run_on_each(redis: RedisClient, script: str, rows: Sequence[Sequence[Any]], *, each: bool = True) -> list[Any]:
-    """Each row is a key and its arguments. With `each` the script answers for every key, and so does this, in order."""
+    """Rows of one width: a key and its arguments. With `each` the script answers for every key, and so does this."""
     groups = [part for group in redis.together([row[0] for row in rows]) for part in in_parts(group)]
-    calls: list[Call] = [([rows[n][0] for n in group], [it for n in group for it in rows[n][1:]]) for group in groups]
-    answers = [answer for part in redis.run_all(script, calls) for answer in part]
+    calls = [_call([rows[n] for n in group]) for group in groups]
+    answers = list(chain.from_iterable(redis.run_all(script, calls)))
     if not each or not redis.clustered:
         return answers
     placed = dict(zip((n for group in groups for n in group), answers, strict=True))
@@ -32,3 +32,10 @@ def in_parts(items: Iterable[T]) -> Iterator[list[T]]:
     rest = iter(items)
     while part := list(islice(rest, _KEYS_AT_ONCE)):
         yield part
+
+
+def _call(rows: Sequence[Sequence[Any]]) -> Call:
+    words, width = list(chain.from_iterable(rows)), len(rows[0])
+    keys = words[::width]
+    del words[::width]
+    return keys, words

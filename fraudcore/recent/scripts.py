@@ -1,6 +1,6 @@
 """The Lua scripts behind the memory in Redis. They keep the order of events, and know nothing of what those mean.
 
-A key is a list. Each element is a letter, 8 bytes that no other element has, and MessagePack:
+A key is a list. Each element is a letter, 8 bytes that no other element of the list has, and MessagePack:
 
     S a packed key, E some events, E some more, …
 
@@ -15,57 +15,44 @@ COMMANDS = (
 )
 """All that the memory asks of Redis."""
 
-_SHARED = """
-local call = redis.call
-
--- Another process may need the key for longer than this one does.
-local function keep(key, life)
-  if call('PTTL', key) < tonumber(life) then call('PEXPIRE', key, life) end
-end
-"""
-
-FETCH = (
-    _SHARED
-    + """
-local found = {}
+# Numbers are written as text throughout: Lua takes longer to spell one than Redis does to run the command.
+FETCH = """
+local call, found = redis.call, {}
 for n, key in ipairs(KEYS) do
-  found[n] = call('LRANGE', key, 0, -1)
-  if ARGV[2 * n] ~= '' then
-    call('RPUSH', key, ARGV[2 * n])
-    keep(key, ARGV[2 * n - 1])
+  local life, element = ARGV[2 * n - 1], ARGV[2 * n]
+  found[n] = call('LRANGE', key, '0', '-1')
+  -- Another process may need the key for longer than this one does.
+  if element ~= '' and (call('RPUSH', key, element) == 1 or call('PTTL', key) < tonumber(life)) then
+    call('PEXPIRE', key, life)
   end
 end
 return found
 """
-)
 """Each key has a life, and an element to append or nothing."""
 
-COMMIT = (
-    _SHARED
-    + """
-local steps, lost = {}, {}
+COMMIT = """
+local call, sub, steps, lost = redis.call, string.sub, {}, {}
 
 function steps.append(key, life, element)
-  if element == '' then return end
-  call('RPUSH', key, element)
-  keep(key, life)
+  if element ~= '' and call('RPUSH', key, element) == 1 then call('PEXPIRE', key, life) end
 end
 
--- `read` has the starts of the first and the last element that were read, and their number.
+local function start(key, at) return sub(call('LINDEX', key, at) or '', 1, 9) end
+
+-- `read` has the starts of the first and the last element that were read, and the place of the last.
 function steps.replace(key, life, element, read, packed)
-  local last = tonumber(string.sub(read, 19)) - 1
-  local function start(at) return string.sub(call('LINDEX', key, at) or '', 1, 9) end
-  if start(0) .. start(last) ~= string.sub(read, 1, 18) then
+  local last = sub(read, 19)
+  if start(key, '0') .. start(key, last) .. last ~= read then
     lost[#lost + 1] = key
     return steps.append(key, life, element)
   end
-  if packed == '' then return call('LTRIM', key, last + 1, -1) end
+  if packed == '' then return call('LTRIM', key, last + 1, '-1') end
   call('LSET', key, last, packed)
-  call('LTRIM', key, last, -1)
+  call('LTRIM', key, last, '-1')
 end
 
 function steps.answer(key, life, element, kept)
-  if call('RPUSH', key, element) > tonumber(kept) then call('LTRIM', key, -kept, -1) end
+  if call('RPUSH', key, element) > tonumber(kept) then call('LTRIM', key, '-' .. kept, '-1') end
   call('PEXPIRE', key, life)
 end
 
@@ -74,7 +61,6 @@ function steps.lasting(key, life, element) call('SET', key, element, 'PX', life)
 for n, key in ipairs(KEYS) do steps[ARGV[5 * n - 4]](key, unpack(ARGV, 5 * n - 3, 5 * n)) end
 return lost
 """
-)
 """Each key has the name of a step, and its four arguments. It gives the keys that another worker had replaced."""
 
 READ = """
