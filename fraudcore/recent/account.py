@@ -50,6 +50,9 @@ class AccountNotes:
         self.seen: dict[bytes, int] = {}
         """For an id that came again with a later time, as a bank's answer may, the latest."""
 
+    def may_know(self, entries: Entries, name: bytes) -> bool:
+        return entries.may_have(name) or self.older.may_have(name)
+
     def attempts(self, entries: Entries, name: bytes) -> list[Attempt]:
         found = [Attempt(held.attempt(at), held, at) for held in (self.older, entries) for at in held.places(name)]
         return sorted(found, key=lambda attempt: attempt.number)

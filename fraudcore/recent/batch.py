@@ -14,7 +14,7 @@ from collections.abc import Callable, Sequence
 from fraudcore.payments import ATTEMPT, Payment
 from fraudcore.recent.card_amounts import amount_record
 from fraudcore.recent.entries import COUNTING, REVISING
-from fraudcore.recent.key import Event, Key
+from fraudcore.recent.key import Delivery, Event, Key
 from fraudcore.recent.kinds import ACCOUNTS, CARDS, Plan
 from fraudcore.recent.labelling import tell, verdict_events
 from fraudcore.recent.store import Asked, RecentStore, StoredAnswer
@@ -56,21 +56,9 @@ class Batch:
         doubtful = self._identify()
         self._stored = store.answers(list({it.asked for it in doubtful})) if doubtful and plan.answers else {}
 
-        wanted, lookups = [], []
         for visit in visits:
             visit.keys[ACCOUNTS] = keys[visit.account]
-            if visit.counting or all_keys or visit.delivery.revising or not self._answer(visit):  # type: ignore[union-attr]
-                wanted += visit.events()
-                for name, kind, read in plan.lookups:
-                    if (value := read(visit.payment)) is not None:
-                        lookups.append((visit, name, key := kind.key_of(value)))
-                        wanted += [] if key in keys else [(key, kind, None)]
-        keys.update(store.fetch(wanted) if wanted else ())
-        for visit in visits:
-            for key, kind, _ in visit.others if visit.sent else ():
-                visit.keys[kind.name] = keys[key]
-        for visit, name, key in lookups:
-            visit.keys[name] = keys[key]
+        self._fetch_others([it for it in visits if all_keys or not it.delivery or self._is_open(it, it.delivery)])
 
     def recall(self, visit: Visit, threshold: float) -> bool:
         """Say which attempt the payment is. If it has been scored before, give it that answer, and say so."""
@@ -97,7 +85,7 @@ class Batch:
         payment, account = visit.payment, visit.keys[ACCOUNTS]
         if self._reveal and (known := self._reveal(payment)) is not None:
             account.change("label", visit.name, known, True)  # nothing reads a label before its time
-        if account.notes and visit.name in account.notes.labels:
+        if account.notes and account.notes.labels.find(visit.name) >= 0:
             for name, event in verdict_events(account, payment.key, again=True):
                 if name in self._keys:
                     self._keys[name].change(*event)
@@ -108,11 +96,11 @@ class Batch:
         """Keep a decided payment's answer for its repeats, and its amount if that is usual for its card."""
         if not self._plan.answers or (visit.delivery and (self._answer(visit) or not _is_recent(visit))):
             return
-        self._settled.pop(visit.asked, None)  # answers are kept in order, and this one may have come again
-        self._settled[visit.asked], payment = (visit, lasting), visit.payment
+        self._settled.pop(asked := visit.asked, None)  # answers are kept in order, and this one may have come again
+        self._settled[asked], payment, card = (visit, lasting), visit.payment, visit.keys.get(CARDS)
         usual = payment.spent and payment.score <= threshold and payment.decision != "decline"
-        if usual and CARDS in visit.keys and not payment.fields.get("alerts"):
-            visit.keys[CARDS].change("usual", amount_record(payment), self._store.kept)
+        if card and usual and not payment.fields.get("alerts"):
+            card.change("usual", amount_record(payment), self._store.kept)
 
     def commit(self) -> None:
         settled = self._settled
@@ -124,6 +112,25 @@ class Batch:
         elsewhere = tell(self._store, self._elsewhere) if self._elsewhere else ()
         self._store.commit([*elsewhere, *self._keys.values()], answers)
 
+    def _is_open(self, visit: Visit, delivery: Delivery) -> bool:
+        """Whether a payment that its account may know has yet to be counted or answered."""
+        return delivery.counting or delivery.revising or not self._answer(visit)
+
+    def _fetch_others(self, visits: list[Visit]) -> None:
+        keys, lookups = self._keys, []
+        wanted = [event for visit in visits if visit.others for event in visit.events()]
+        for name, kind, read in self._plan.lookups:
+            for visit in visits:
+                if (value := read(visit.payment)) is not None:
+                    lookups.append((visit, name, key := kind.key_of(value)))
+                    wanted += [] if key in keys else [(key, kind, None)]
+        keys.update(self._store.fetch(wanted) if wanted else ())
+        for visit in visits:
+            for key, kind, _ in visit.others:
+                visit.keys[kind.name] = keys[key]
+        for visit, name, key in lookups:
+            visit.keys[name] = keys[key]
+
     def _identify(self) -> list[Visit]:
         """Give a `delivery` to each payment whose id may have been seen, and give those that may have an answer."""
         keys, kept = self._keys, self._store.kept
@@ -131,7 +138,7 @@ class Batch:
         accounts = set()
         for visit in self.visits:
             key, name = keys[visit.account], visit.name
-            seen = name in names or name in key.entries.names or (key.notes and name in key.notes.older.names)
+            seen = name in names or (key.notes and key.notes.may_know(key.entries, name))
             # One that is late on a full key may have been pushed out, and yet have a lasting answer.
             if seen or (key.head > kept and key.entries.times and visit.payment.time <= key.entries.times[-1]):
                 accounts.add(visit.account)

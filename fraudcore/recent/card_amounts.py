@@ -1,6 +1,7 @@
 """The card dimension: a card's last usual amounts, packed so that reading a hundred costs little."""
 
 import struct
+from array import array
 from hashlib import blake2b
 from operator import mul
 
@@ -16,13 +17,13 @@ def amount_record(payment: Payment) -> bytes:
 
 
 def totals_without(payment: Payment, records: bytes) -> Totals:
-    amounts = memoryview(without_amount(records, payment.key)).cast("d")[1::2].tolist()
+    amounts = array("d", without_amount(records, payment.key))[1::2].tolist()
     return sum(amounts), sum(map(mul, amounts, amounts)), len(amounts)
 
 
 def with_amount(amounts: bytes, record: bytes, kept: int) -> bytes:
     """A card's last `kept` amounts, with one more unless its payment is among them."""
-    return amounts if record[:8] in amounts else (amounts + record)[-kept * AMOUNT_BYTES :]
+    return amounts if amounts.find(record[:8]) >= 0 else (amounts + record)[-kept * AMOUNT_BYTES :]
 
 
 def without_amount(records: bytes, payment: str) -> bytes:

@@ -5,6 +5,8 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Container, Iterable, Sequence
 from typing import Any, Final, Self
 
+from msgspec.msgpack import decode, encode
+
 from fraudcore.recent.names import PAYMENT_BYTES
 
 Values = dict[str, Any]
@@ -42,6 +44,9 @@ STEP = ".step"
 """How coarse a payment's time is, if that is too coarse for one of the key's windows."""
 IS_UNUSUAL = ".unusual"
 
+_MOST_LOOSE_IDS = 16
+_NUMBERS = array("q", range(2**14))
+
 
 def with_flags(entry: Entry, flags: int) -> Entry:
     time, name, number, held, links, amount, id_, account, values = entry
@@ -57,6 +62,10 @@ class Notes:
         self.times, self.numbers, self.flags = array("q"), array("I"), array("I")
         self.names = bytearray()
         self.links: list[bytes] = []
+
+    def may_have(self, name: bytes) -> bool:
+        """A quick look, which two neighbouring names can fool."""
+        return self.names.find(name) >= 0  # `in` would first try the name as a number, and fail
 
     def places(self, name: bytes) -> list[int]:
         """Under an account, the attempts that share an id share its name."""
@@ -102,28 +111,41 @@ class Notes:
         del self.names[start * PAYMENT_BYTES : stop * PAYMENT_BYTES]
 
     def parts(self) -> list[Any]:
-        return [self.names, *map(_squeezed_numbers, (self.times, self.numbers, self.flags)), _squeezed(self.links)]
+        numbers, flags = _squeezed_numbers(self.numbers), _squeezed_numbers(self.flags)
+        return [self.names, _squeezed_numbers(self.times), numbers, flags, _squeezed(self.links)]
 
     @classmethod
     def of_parts(cls, parts: Sequence[Any]) -> Self:
         notes, count = cls.__new__(cls), len(parts[0]) // PAYMENT_BYTES
-        notes.names, notes.links = bytearray(parts[0]), _spread(parts[4], count)
-        notes.times = _spread(array("q", parts[1]), count)
-        notes.numbers, notes.flags = _spread(array("I", parts[2]), count), _spread(array("I", parts[3]), count)
+        times, numbers, flags, links = array("q", parts[1]), array("I", parts[2]), array("I", parts[3]), parts[4]
+        notes.names = bytearray(parts[0])
+        notes.times = times * count if len(times) < count else times
+        notes.numbers = numbers * count if len(numbers) < count else numbers
+        notes.flags = flags * count if len(flags) < count else flags
+        notes.links = links * count if len(links) < count else links
         return notes
 
 
 class Entries(Notes):
     """A key numbers its payments in the order of their delivery: that is a payment's *position*."""
 
-    __slots__ = ("accounts", "amounts", "columns", "ids", "positions", "scores")
+    __slots__ = ("_ids", "_packed_ids", "accounts", "amounts", "columns", "positions", "scores")
 
     def __init__(self) -> None:
         super().__init__()
         self.positions, self.amounts, self.scores = array("q"), array("d"), array("d")
-        self.ids: list[Any] = []
         self.accounts: list[str] = []
         self.columns: dict[str, list[Any]] = {}
+        self._packed_ids = b""
+        self._ids: list[Any] = []
+        """Those after the packed ones."""
+
+    @property
+    def ids(self) -> list[Any]:
+        """Few payments read them, and they would take half of a key's time and room, so they are unpacked late."""
+        if self._packed_ids:
+            self._ids[:0], self._packed_ids = decode(self._packed_ids), b""
+        return self._ids
 
     def add(self, entry: Entry, position: int, score: float = 0.0) -> int:
         """Gives its place. Of two with one time, the later to come is the later."""
@@ -145,7 +167,7 @@ class Entries(Notes):
             self.positions.append(position)
             self.amounts.append(amount)
             self.scores.append(score)
-            self.ids.append(id_)
+            self._ids.append(id_)
             self.accounts.append(account)
         if columns := self.columns:
             get = (values or {}).get
@@ -231,18 +253,33 @@ class Entries(Notes):
 
     def parts(self) -> list[Any]:
         columns = {column: _squeezed(held) for column, held in self.columns.items() if held.count(None) < len(held)}
-        numbers = map(_squeezed_numbers, (self.amounts, self.scores))
-        return [*super().parts(), *numbers, self.positions.tolist(), self.ids, _squeezed(self.accounts), columns]
+        if len(self._ids) > _MOST_LOOSE_IDS:
+            self._packed_ids, self._ids = encode(self.ids), []
+        positions, accounts = self.positions, _squeezed(self.accounts)
+        if positions and positions == _run(positions[0], len(positions)):
+            positions = positions[:1]
+        numbers = _squeezed_numbers(self.amounts), _squeezed_numbers(self.scores), positions.tolist()
+        return [*super().parts(), *numbers, self._ids, accounts, columns, self._packed_ids]
 
     @classmethod
     def of_parts(cls, parts: Sequence[Any]) -> Self:
         entries = super().of_parts(parts)
-        amounts, scores, positions, entries.ids, accounts, columns = parts[5:]
-        entries.positions, count = array("q", positions), len(positions)
-        entries.amounts, entries.scores = _spread(array("d", amounts), count), _spread(array("d", scores), count)
-        entries.accounts = _spread(accounts, count)
-        entries.columns = {column: _spread(held, count) for column, held in columns.items()}
+        count, amounts, scores = len(entries.times), array("d", parts[5]), array("d", parts[6])
+        positions, entries._ids, accounts, columns = parts[7:11]
+        entries.amounts = amounts * count if len(amounts) < count else amounts
+        entries.scores = scores * count if len(scores) < count else scores
+        entries.positions = _run(positions[0], count) if len(positions) < count else array("q", positions)
+        entries.accounts = accounts * count if len(accounts) < count else accounts
+        for held in columns.values():
+            held *= count // len(held)
+        entries.columns, entries._packed_ids = columns, parts[11] if len(parts) > 11 else b""
         return entries
+
+
+def _run(first: int, count: int) -> "array[int]":
+    """The positions of payments that came in order of time. Only the first is stored."""
+    stop = first + count
+    return _NUMBERS[first:stop] if stop <= len(_NUMBERS) else array("q", range(first, stop))
 
 
 def _squeezed(column: list[Any]) -> list[Any]:
@@ -253,7 +290,3 @@ def _squeezed(column: list[Any]) -> list[Any]:
 def _squeezed_numbers(column: "array[Any]") -> bytes:
     whole = column.tobytes()
     return first if whole == (first := whole[: column.itemsize]) * len(column) else whole
-
-
-def _spread(column: Any, count: int) -> Any:
-    return column if len(column) == count else column * count

@@ -5,7 +5,9 @@ the same events in the same order has the same key, so a store needs only to kee
 """
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
+
+from msgspec import Struct
 
 from fraudcore.recent.card_amounts import with_amount
 from fraudcore.recent.entries import (
@@ -34,7 +36,7 @@ Event = tuple[Any, ...]
 _MOST_BURSTS = 100
 
 
-class Delivery(NamedTuple):
+class Delivery(Struct, frozen=True, gc=False):
     """What an account makes of a payment that comes to it."""
 
     attempt: int
@@ -63,7 +65,7 @@ class Key(FoldingKey):
     def add(self, entry: Entry) -> int | None:
         """Count a payment on any key but its account, and give its position. That is None if it has been folded."""
         name = entry[NAME]
-        if name in self.entries.names and (at := self.place(name)) is not None:
+        if self.entries.may_have(name) and (at := self.place(name)) is not None:
             self.trim(position := self.entries.positions[at], entry[TIME])
             return position
         return None if self.receipts and self.has_receipt(name) else self.count(entry)
@@ -72,11 +74,11 @@ class Key(FoldingKey):
         """Count a payment on its account, unless it is there. `former` is its question under the previous card key."""
         assert self.notes is not None
         time, name, question, flags = entry[:4]
-        attempts = self.notes.attempts(self.entries, name)
-        conflict = bool(attempts) and attempts[0].question not in (0, question, former)
-        repeated = self.notes.repeated(attempts, name, time if timed else None, {question, former})
+        earlier, conflict, repeated = 0, False, None
+        if self.notes.may_know(self.entries, name) and (attempts := self.notes.attempts(self.entries, name)):
+            earlier, conflict = attempts[-1].number, attempts[0].question not in (0, question, former)
+            repeated = self.notes.repeated(attempts, name, time if timed else None, {question, former})
         if repeated is None:
-            earlier = attempts[-1].number if attempts else 0
             self.count(with_flags(entry, COUNTING | earlier << ATTEMPT_SHIFT))
             return Delivery(earlier + 1, time, True, True, False, conflict)
         number, held, at = repeated
@@ -93,12 +95,11 @@ class Key(FoldingKey):
     def finish(self, name: bytes, attempt: int, done: int, score: float | None) -> None:
         """On an account, once the payment's other keys have it. `done` are the flags that this clears."""
         assert self.notes is not None
-        for number, held, at in self.notes.attempts(self.entries, name):
-            if number == attempt:
-                held.flags[at] &= ~done
-                if score is not None:
-                    held.flags[at] |= UNUSUAL * (score > UNUSUAL_SCORE)
-                    if held is self.entries:
+        for held in (self.notes.older, self.entries):
+            for at in held.places(name):
+                if held.attempt(at) == attempt:
+                    held.flags[at] = held.flags[at] & ~done | UNUSUAL * (score is not None and score > UNUSUAL_SCORE)
+                    if score is not None and held is self.entries:
                         self.entries.scores[at] = score
 
     def revise(self, entry: Entry, before: Values, attempt: int) -> None:

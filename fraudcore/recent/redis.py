@@ -84,11 +84,11 @@ class RedisRecent:
         others: list[Step] = []
         accounts: list[Step] = []
         start, idle = _start(b"E"), self.idle
-        for account, name, _, verdict, lasting in answers:
-            kept = min(self.kept, len(account.entries.times)) or 1
-            accounts.append((_answers_key(account.name), "answer", idle, name + verdict, kept, b""))
-            if lasting:
-                others.append((_lasting_key(account.name, name), "lasting", idle, verdict, b"", b""))
+        for answer in answers:
+            account, kept = answer.account.name, min(self.kept, len(answer.account.entries.times)) or 1
+            accounts.append((_answers_key(account), "answer", idle, answer.name + answer.verdict, kept, b""))
+            if answer.lasting:
+                others.append((_lasting_key(account, answer.name), "lasting", idle, answer.verdict, b"", b""))
         for key in keys:
             kind, origin, changes = key.kind, key.origin, key.changes
             # Without its kind, a key is not as its other readers have it.

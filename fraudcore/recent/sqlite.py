@@ -184,9 +184,9 @@ class SqliteRecent:
         statement = "DELETE FROM memory_answers WHERE account = ? AND position <= ? AND NOT lasts_until"
         self._sql.executemany(statement, oldest.items())
         rows = (
-            (account.name, position, name, until * lasting, verdict)
-            for account, name, position, verdict, lasting in answers
-            if lasting or position > oldest[account.name]
+            (it.account.name, it.position, it.name, until * it.lasting, it.verdict)
+            for it in answers
+            if it.lasting or it.position > oldest[it.account.name]
         )
         self._sql.executemany("INSERT INTO memory_answers VALUES (?, ?, ?, ?, ?)", rows)
         self._any_rows = self._any_rows or bool(answers)

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
-import msgspec
+from msgspec.msgpack import decode, encode
 
 from fraudcore.errors import FraudbeamError
 from fraudcore.recent.account import AccountNotes
@@ -14,7 +14,8 @@ from fraudcore.recent.kinds import KeyKind
 from fraudcore.recent.names import is_account
 from fraudcore.recent.totals import Series, Totals
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 is the same but that it packs no ids apart, and lists every position."""
 RECEIPT_BYTES = 4
 
 
@@ -97,32 +98,25 @@ class KeyState:
         return view
 
     def pack(self) -> bytes:
-        totals = [[*series, *totals.parts()] for series, totals in self.totals.items()]
+        totals = [[*series, *totals.parts()] for series, totals in self.totals.items()] if self.totals else ()
         entries = self.entries.parts() if self.entries.times else None
-        parts: list[object] = [
-            FORMAT,
-            self.head,
-            entries,
-            totals,
-            self.folded_until,
-            self.receipts,
-            self.days,
-            self.day_counts,
-        ]
-        parts += self.frauds and self.frauds.parts(), self.bursts, self.amounts, self.notes and self.notes.parts()
-        return msgspec.msgpack.encode([*parts, self.moved_to])
+        frauds, notes = self.frauds and self.frauds.parts(), self.notes and self.notes.parts()
+        counted = self.head, entries, totals, self.folded_until, self.receipts, self.days, self.day_counts
+        return encode((FORMAT, *counted, frauds, self.bursts, self.amounts, notes, self.moved_to))
 
     @classmethod
     def unpack(cls, name: bytes, kind: KeyKind | None, packed: bytes | memoryview) -> Self:
-        version, *parts = msgspec.msgpack.decode(packed)
-        if version != FORMAT:
-            raise FraudbeamError(f"the recent payments have format version {version}; upgrade fraudbeam to read them")
+        parts = decode(packed)
+        if parts[0] not in (FORMAT, 1):
+            raise FraudbeamError(f"the recent payments have format version {parts[0]}; upgrade fraudbeam to read them")
         key = cls.__new__(cls)
-        key.name, key.kind, key.changes, key.origin = name, kind, [], None
-        key.head, entries, totals, key.folded_until, receipts, key.days, key.day_counts = parts[:7]
-        frauds, bursts, key.amounts, notes, key.moved_to = parts[7:]
+        key.name, key.kind, key.changes, key.origin, key.totals = name, kind, [], None, {}
+        key.head, entries, totals, key.folded_until, receipts, key.days, key.day_counts = parts[1:8]
+        frauds, bursts, key.amounts, notes, key.moved_to = parts[8:]
         key.entries, key.receipts = Entries.of_parts(entries) if entries else Entries(), bytearray(receipts)
-        key.totals = {(series := Series(*each[:3])): Totals.of_parts(series, *each[3:]) for each in totals}
-        key.frauds, key.bursts = frauds and Frauds.of_parts(frauds), [Burst(*burst) for burst in bursts]
+        for each in totals:
+            series = Series(*each[:3])
+            key.totals[series] = Totals.of_parts(series, *each[3:])
+        key.frauds, key.bursts = frauds and Frauds.of_parts(frauds), bursts and [Burst(*burst) for burst in bursts]
         key.notes = AccountNotes.of_parts(notes) if notes else AccountNotes() if is_account(name) else None
         return key

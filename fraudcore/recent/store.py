@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import Protocol
+
+from msgspec import Struct
 
 from fraudcore.moved import moved_name
 from fraudcore.payments import Payment
@@ -22,7 +24,7 @@ Asked = tuple[bytes, bytes]
 """An account's name, and the `answer_name` of one of its attempts."""
 
 
-class StoredAnswer(NamedTuple):
+class StoredAnswer(Struct, frozen=True, gc=False):
     account: Key
     name: bytes
     position: int
@@ -32,8 +34,9 @@ class StoredAnswer(NamedTuple):
 
 
 def answer_name(payment: bytes, attempt: int) -> bytes:
-    rounds, rest = divmod(attempt, 256)
-    return (payment_name(f"{rounds}/{payment.hex()}") if rounds else payment) + bytes([rest])
+    if attempt < 256:
+        return payment + attempt.to_bytes()
+    return answer_name(payment_name(f"{attempt // 256}/{payment.hex()}"), attempt % 256)
 
 
 class RecentStore(Protocol):
