@@ -23,7 +23,7 @@ from fraudcore.model.known_frauds import BUSY, SETTLED_DAYS, weighed
 from fraudcore.model.needs import FORTNIGHT, HOUR, TEN_MINUTES, THREE_DAYS, Needs
 from fraudcore.model.own_fields import MISSING
 from fraudcore.payments import Payment
-from fraudcore.recent.entries import SPENT
+from fraudcore.recent.entries import AMOUNT, SPENT
 from fraudcore.recent.entries import UNUSUAL_SCORE as UNUSUAL_SCORE
 from fraudcore.recent.key import Key
 from fraudcore.recent.kinds import ACCOUNTS, DESTINATIONS
@@ -84,8 +84,8 @@ def _of_trail(account: Key, floor: int, end: int, time: int, amount: float, usua
         return _IDLE_ACCOUNT
     three_days = bisect_right(times, time - THREE_DAYS, fortnight, end)
     one_day = bisect_right(times, time - DAY_MILLIS, three_days, end)
-    amounts, scores = entries.values(SPENT, fortnight, end), entries.scores[fortnight:end]
-    amounts_1d, top_score, waited = amounts[one_day - fortnight :], max(scores), time - times[end - 1]
+    amounts_3d, scores = entries.values(SPENT, three_days, end), entries.scores[fortnight:end]
+    amounts_1d, top_score, waited = amounts_3d[one_day - three_days :], max(scores), time - times[end - 1]
     unusual_3d = unusual_14d = 0
     unusual_days: float = _ACCOUNT_DAYS
     if top_score > UNUSUAL_SCORE:
@@ -94,18 +94,19 @@ def _of_trail(account: Key, floor: int, end: int, time: int, amount: float, usua
         unusual_3d = unusual_14d - bisect_left(unusual, three_days)
         unusual_days = (time - times[unusual[-1]]) / DAY_MILLIS
     spending = (
-        amounts[-1],
+        max(entries.amounts[end - 1], 0.0),
         waited / HOUR,
         end - one_day,
         sum(amounts_1d),
         max(amounts_1d) if amounts_1d else 0.0,
-        sum(amounts[three_days - fortnight :]) / (end - three_days) / usual if end > three_days else 0.0,
+        sum(amounts_3d) / (end - three_days) / usual if end > three_days else 0.0,
         top_score,
         unusual_3d,
         unusual_14d,
         unusual_days,
     )
-    same = amounts.count(amount)
+    # Refunds count as 0, so only for an amount of 0 or less must they be looked for.
+    same = entries.values(AMOUNT if amount > 0 else SPENT, fortnight, end).count(amount)
     return spending, (
         end - bisect_right(times, time - TEN_MINUTES, one_day, end) if waited < TEN_MINUTES else 0,
         end - bisect_right(times, time - HOUR, one_day, end) if waited < HOUR else 0,
