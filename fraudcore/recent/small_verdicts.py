@@ -1,16 +1,21 @@
 """A verdict in about a seventh of its JSON's size, for Redis, where memory is what costs.
 
-    4, a hash of the destination and the card, the amount, the rules' version, the number of dimensions
+    5, a hash of the destination and the card, the amount, the rules' version, the number of dimensions
     for each dimension: its kind and flags; then its count, mean and deviation, unless they are those before it
-    all the rest as JSON, deflated against `_PHRASES`
+    all the rest as JSON, deflated against `_PHRASES`, with zeros for the model's figures
+    those figures, as a JSON list with two characters in a byte
 
 Each z and the score are worked out again. A verdict for which that would not give the very same is not made small.
+Deflating is slow, but without its figures the rest is mostly one of a few texts. Versions 3 and 4 leave them in.
 """
 
 import struct
 import zlib
+from binascii import a2b_hex, b2a_hex
+from collections.abc import Iterator
 from functools import lru_cache
 from hashlib import blake2b
+from operator import itemgetter
 from typing import Any
 
 import orjson
@@ -18,7 +23,7 @@ import orjson
 from fraudcore.payments import Payment
 from fraudcore.records import Fields
 
-VERSION = 4
+VERSION = 5
 RARE = ("counters", "blockedBy", "degraded", "modelThreshold", "shadowProbability")
 """The fields of an answer that most lack."""
 
@@ -27,6 +32,9 @@ _CODES = ("account", "account-country", "account-pair", "card")
 _KINDS = {code: kind for kind, code in enumerate(_CODES)}
 _USED, _AS_BEFORE = 4, 8
 _WINDOW_BITS = -12
+_FIGURES = {"value": 0.0, "contribution": 0.0, "topicContribution": 0.0}
+_figures_in = itemgetter(*_FIGURES)
+_TO_HEX, _FROM_HEX = bytes.maketrans(b",.-+ ", b"abcdf"), bytes.maketrans(b"abcdf", b",.-+ ")
 # Part of the format: with any other, stored verdicts can't be read. Text that is not here only costs bytes.
 _PHRASES = (
     b"""destination-fraud-share","text":"those frauds' share of the destination's payments","value":"""
@@ -63,6 +71,7 @@ _PHRASES_OF = {
     b""","topic":"the account's recent activity","topicContribution":-0.0"""
     b""","topic":"the amount","topicContribution":-0.0,[],{"modelThreshold":0.""" + _PHRASES,
 }
+_PHRASES_OF[5] = _PHRASES_OF[4]
 VERSIONS = frozenset(_PHRASES_OF)
 
 
@@ -97,12 +106,13 @@ def shrink(payment: Payment, decision: str, in_currency: list[Any]) -> bytes | N
         if payment.score != highest / (highest + 1) or len(rules) != 6 or rules.hex() != version:
             return None
         head = _HEAD.pack(VERSION, parties(payment.dst, payment.card), amount, rules, len(dimensions))
-        model = fields.get("fraudProbability"), fields.get("modelVersion")
-        rare = filter(None, [rare_fields(fields)])
-        rest = orjson.dumps([decision, fields["decidedBy"], reasons[len(dimensions) :], *model, in_currency, *rare])
+        others, probability, rare = reasons[len(dimensions) :], fields.get("fraudProbability"), rare_fields(fields)
+        figures = b"" if probability is None else _without_figures(others, probability)
+        model = None, fields.get("modelVersion")
+        rest = orjson.dumps([decision, fields["decidedBy"], others, *model, in_currency, *([rare] if rare else ())])
     except (KeyError, TypeError, ValueError, ArithmeticError, struct.error):
         return None
-    return b"".join([head, *dimensions, _deflated(rest)])
+    return b"".join([head, *dimensions, _deflated(rest.decode()), figures])
 
 
 def expand(verdict: bytes) -> list[Any]:
@@ -118,14 +128,44 @@ def expand(verdict: bytes) -> list[Any]:
         if used and z > highest and amount >= 0:
             highest = z
         reasons.append({"code": code, "z": z, "mean": mean, "deviation": deviation, "count": number, "used": used})
-    rest = zlib.decompressobj(_WINDOW_BITS, _PHRASES_OF[verdict[0]]).decompress(verdict[at:])
-    decision, decided_by, others, probability, model, in_currency, *rare = orjson.loads(rest)
+    inflate = zlib.decompressobj(_WINDOW_BITS, _PHRASES_OF[verdict[0]])
+    decision, decided_by, others, probability, model, in_currency, *rare = orjson.loads(
+        inflate.decompress(verdict[at:])
+    )
+    if inflate.unused_data:
+        probability = _with_figures(others, inflate.unused_data)
     question, score = [amount, who, None, *in_currency], highest / (highest + 1)
     optional = probability, None, rules.hex(), model, *rare
     return [2, question, score, decision, decided_by, reasons + others, [], *optional]
 
 
-@lru_cache(256)  # without a model, nearly all are one of a few
-def _deflated(text: bytes) -> bytes:
+def _without_figures(reasons: list[Fields], probability: float) -> bytes:
+    """Puts copies with zeros in place of the model's reasons. Raises ValueError if the probability is no number."""
+    figures = [probability]
+    for at, reason in enumerate(reasons):
+        if _has_figures(reason):
+            figures += _figures_in(reason)
+            reasons[at] = reason | _FIGURES
+    text = orjson.dumps(figures)[1:-1]
+    return a2b_hex((text + b" " * (len(text) % 2)).translate(_TO_HEX))
+
+
+def _with_figures(reasons: list[Fields], packed: bytes) -> float:
+    """Puts them back, and gives the probability."""
+    figures: Iterator[float] = iter(orjson.loads(b"[%b]" % b2a_hex(packed).translate(_FROM_HEX)))
+    probability = next(figures)
+    for reason in filter(_has_figures, reasons):
+        reason.update(zip(_FIGURES, figures, strict=False))
+    return probability
+
+
+def _has_figures(reason: Fields) -> bool:
+    """The value of a user's own field may be a text, or missing."""
+    return "topicContribution" in reason and type(reason["value"]) is float
+
+
+@lru_cache(2048)
+def _deflated(text: str) -> bytes:
+    """It takes text, as the cache would keep the kilobytes of slack in orjson's bytes."""
     deflate = zlib.compressobj(6, zlib.DEFLATED, _WINDOW_BITS, 3, zdict=_PHRASES_OF[VERSION])
-    return deflate.compress(text) + deflate.flush()
+    return deflate.compress(text.encode()) + deflate.flush()

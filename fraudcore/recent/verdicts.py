@@ -1,7 +1,7 @@
 """The answer that a payment got, as it is stored for its repeats.
 
 It is a JSON list that starts with its version, 2. One that starts with its question is version 1, with no decision.
-small_verdicts.py has versions 3 and 4, which are not JSON.
+small_verdicts.py has versions 3 to 5, which are not JSON.
 Each may end with an object of the fields in `small_verdicts.RARE`.
 """
 

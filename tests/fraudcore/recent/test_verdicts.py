@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from fraudcore.history.rows import History, Withheld
 from fraudcore.payments import parse_payment
+from fraudcore.recent.small_verdicts import VERSION
 from fraudcore.recent.verdicts import pack, pack_small, unpack
 from fraudcore.scoring.score import assess
 from fraudcore.settings import ScoreSettings
@@ -44,6 +45,28 @@ def test_a_small_verdict_gives_back_what_json_does(amount, earlier, elsewhere, p
     assert given_back(small, payment(amount)) == given_back(whole, payment(amount))
 
 
+def feature(value, contribution=-0.25, together=2e-05):
+    return {"code": "model-feature", "value": value, "contribution": contribution, "topicContribution": together}
+
+
+FIGURES = st.floats(allow_nan=False, allow_infinity=False)
+
+
+@given(st.floats(0, 1), st.lists(st.builds(feature, FIGURES | st.none() | st.text(), FIGURES, FIGURES), max_size=3))
+def test_a_small_verdict_gives_back_a_models_figures_to_the_last_digit(probability, features):
+    first = scored(fraudProbability=probability)
+    first.fields["reasons"] += [*features, {"code": "model-warming-up"}]
+    (whole,), (small,) = pack([first]), pack_small([first])
+    assert (small[0], pack([first])) == (VERSION, [whole])
+    assert given_back(small, payment()) == given_back(whole, payment())
+
+
+def test_a_verdict_of_version_4_opens():
+    head = "0418227886a38c112100000000000024400123456789ab00"
+    answer = unpack(bytes.fromhex(head + "c3652a7a144103db50cf144b601b9962adbb81b100044640078195c0ac0400"))
+    assert (answer.reasons, answer.optional["fraudProbability"]) == ([feature(1.5)], 0.25)
+
+
 @pytest.mark.parametrize("other", [{"amount": 10.01}, {"dstAccount": "c"}, {"cardHash": "9f"}])
 def test_a_small_verdict_answers_no_other_payment(other):
     assert not unpack(pack_small([scored()])[0]).answers(payment(**other))
@@ -58,6 +81,7 @@ def test_a_small_verdict_answers_no_other_payment(other):
         {"reasons": [{"code": "account", "z": 2, "mean": 9, "deviation": 1, "count": 1, "used": False}]},
         {"reasons": [{"code": "account", "z": 1, "mean": 9, "deviation": 1, "count": 10**6, "used": False}]},
         {"rulesVersion": "0123456789AB"},
+        {"fraudProbability": "0.5"},
         {"alerts": [{"id": "i", "rule": "r"}]},
     ],
 )
