@@ -115,7 +115,8 @@ def _shares(watched: Watched, rows: Floats, numbers: dict[str, Floats]) -> Itera
 
 
 def _measured(shares: Sequence[Share], watched: Watched, rows: Floats, size: int) -> tuple[Share, ...]:
-    counts, totals = Counting(watched, shares).counts(rows, size)
+    counting = Counting(watched, shares)
+    counts, totals = np.hstack([counting.counts(window, size) for window in np.split(rows, len(rows) // size)])
     usual = counts.sum(axis=0) / np.maximum(totals.sum(axis=0), 1)
     figures = zip(shares, usual.round(5).tolist(), _spread(counts, totals, usual).tolist(), strict=True)
     return tuple(share._replace(usual=part, spread=spread) for share, part, spread in figures)
