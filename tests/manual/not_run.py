@@ -19,7 +19,7 @@ FLINK = dict.fromkeys(["FRAUDBEAM_FLINK_JOB_SERVER", "FRAUDBEAM_FLINK_WORKERS"],
 
 
 def parsed(words):
-    assert settings_of(words[1:], {})
+    settings_of(words[1:], {})  # fails on a flag or a value that is not understood
 
 
 def parsed_with_beams_flags(words):

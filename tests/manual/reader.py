@@ -5,6 +5,8 @@ import os
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
@@ -24,6 +26,7 @@ from tests.support.jobs import Deployment, eventually
 
 _SERVES = re.compile(r"fraudbeam (serve|demo .*--serve)")
 _NEEDS_BASH = re.compile(r"[|&;<>$`*]")
+_PIPED = re.compile(r"(?s)(.*)\|\s*(fraudbeam replay - ?[^|&;<>$`*]*)")
 _JOBS = ("score", "update-history", "record")
 
 
@@ -73,6 +76,8 @@ class Reader:
             self.deployment.catch_up(*self.jobs)  # the reader repeats it until there is no lag
         if words[0] == "fraudbeam" and not _NEEDS_BASH.search(" ".join(words)):
             status, printed = self._demo(words) if words[1] == "demo" else self._fraudbeam(words)
+        elif piped := _PIPED.fullmatch(command):
+            status, printed = self._piped(*piped.groups())
         else:
             status, log = self.shell.run(command)
             printed = log.read_text()
@@ -113,6 +118,13 @@ class Reader:
         for name in words[3:]:
             shutil.copy(sample, name)
         return 0, said.read_text()
+
+    def _piped(self, writer: str, command: str) -> tuple[int, str]:
+        """Through a real pipe, but without a new process, since Beam takes seconds to import."""
+        self.shell.output(f"{writer} > .piped")
+        cat = subprocess.Popen(["cat", ".piped"], stdout=subprocess.PIPE, text=True)
+        with cat, mock.patch.object(sys, "stdin", cat.stdout):
+            return self._fraudbeam(shlex.split(command, comments=True))
 
     def _fraudbeam(self, words) -> tuple[int, str]:
         def call():
