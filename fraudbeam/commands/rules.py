@@ -1,4 +1,4 @@
-"""Publish rules and roll them back, suggest rules from labels, print an example, or give new counters their past."""
+"""Print example rules, suggest rules from labels, publish and roll back rules, or give new counters their past."""
 
 import argparse
 import os
@@ -14,13 +14,12 @@ from fraudcore.settings import Servers
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    actions = parser.add_subparsers(dest="action")
-    rules_versions.add_actions(actions)
-    suggest.add_arguments(
-        actions.add_parser("suggest", help=suggest.__doc__, description=suggest.__doc__, allow_abbrev=False)
-    )
-    example = actions.add_parser("example", help="print one: `fraudbeam rules example cards > rules.toml`")
+    actions = parser.add_subparsers(dest="action", metavar="ACTION")
+    example = actions.add_parser("example", help="print rules to start from: `fraudbeam rules example cards > FILE`")
     example.add_argument("name", nargs="?", choices=list(EXAMPLES), help="without it, the examples are listed")
+    summary = "write a few readable rules from labelled payments"
+    suggest.add_arguments(actions.add_parser("suggest", help=summary, description=suggest.__doc__, allow_abbrev=False))
+    rules_versions.add_actions(actions)
     fill = actions.add_parser("fill", help="fill the counters and windows of --rules from the ledger; safe to repeat")
     fill.add_argument("--db", metavar="FILE", help="the ledger in this SQLite file, else the one on the real servers")
     flags.add_flags(fill, EngineSettings, Servers)

@@ -23,13 +23,20 @@ class _OneValue(argparse.Action):
 
 class _Subcommands(argparse._SubParsersAction):  # type: ignore[type-arg]
     def add_parser(self, name: str, **options: Any) -> Any:
+        options.setdefault("description", options.get("help"))
         parser = super().add_parser(name, **options)
         warn_of_repeats(parser)
         shorten_usage(parser)
         return parser
 
 
-class _ShortUsage(argparse.HelpFormatter):
+class _NewcomersHelp(argparse.HelpFormatter):
+    def add_arguments(self, actions: Iterable[argparse.Action]) -> None:
+        # Every command has these two, so they say least about it.
+        super().add_arguments(
+            sorted(actions, key=lambda action: bool({"--help", "--config"} & {*action.option_strings}))
+        )
+
     def add_usage(
         self, usage: str | None, actions: Iterable[argparse.Action], groups: Any, prefix: str | None = None
     ) -> None:
@@ -49,7 +56,7 @@ def warn_of_repeats(parser: argparse.ArgumentParser) -> None:
 
 def shorten_usage(parser: argparse.ArgumentParser) -> None:
     """The usage line then names only what must be given, where it would fill a screen with every flag."""
-    parser.formatter_class = _ShortUsage
+    parser.formatter_class = _NewcomersHelp
 
 
 def sort_groups(parser: argparse.ArgumentParser, place: Callable[[set[str]], int]) -> None:

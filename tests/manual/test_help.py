@@ -41,6 +41,7 @@ def test_the_usage_is_one_line_and_no_other_flags_follow_the_servers(command, mo
     monkeypatch.setenv("COLUMNS", "120")
     for parser in parsers(command):
         assert parser.format_usage().count("\n") == 1
+        assert parser.description, parser.prog
         _own, *groups = flags_by_group(parser.format_help())
         of_servers = [any(map(OF_A_SERVER.match, flags)) or "--history-lanes" in flags for flags in groups]
         assert of_servers == sorted(of_servers), parser.prog
@@ -48,7 +49,7 @@ def test_the_usage_is_one_line_and_no_other_flags_follow_the_servers(command, mo
 
 def test_rules_and_columns_come_before_the_rarer_settings(capsys):
     flags = [flag for group in flags_by_group(shown(capsys, "replay", "--help")) for flag in group]
-    wanted = ["--output", "--rules", "--model", "--column", "--card-key", "--batch-size"]
+    wanted = ["--output", "--config", "--rules", "--model", "--column", "--card-key", "--batch-size"]
     assert sorted(wanted, key=flags.index) == wanted
 
 
