@@ -3,7 +3,7 @@
 import heapq
 import pickle
 import tempfile
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -67,22 +67,22 @@ def by_time(
 
     Payments of one time go by id, 9 before 10, so that the order of the rows changes nothing.
     """
-    with closing(in_order(_entries(batches, mapper, needs_order), run_bytes)) as merged:
+    with closing(in_order(_entries(batches, mapper, needs_order), lambda entry: len(entry[-1]), run_bytes)) as merged:
         while entries := list(islice(merged, size)):
             *_, files, lines, data = map(list, zip(*entries, strict=True))
             values = list(map(pickle.loads, data))
             yield Records(files[0], None, values, lines, [now()] * len(lines), True, files, mapper.settings.all_columns)
 
 
-def in_order(entries: Iterable[E], run_bytes: int = RUN_BYTES) -> Generator[E, None, None]:
-    """Sorts any number of tuples whose last item is the bulk of their bytes."""
+def in_order(entries: Iterable[E], size: Callable[[E], int], run_bytes: int = RUN_BYTES) -> Generator[E, None, None]:
+    """Sorts any number of tuples. `size` gives the bytes of one's content."""
     with ExitStack() as held:
         runs: list[Iterator[E]] = []
         run: list[E] = []
         weight = 0
         for entry in entries:
             run.append(entry)
-            if (weight := weight + len(entry[-1]) + _ENTRY_BYTES) > run_bytes:
+            if (weight := weight + size(entry) + _ENTRY_BYTES) > run_bytes:
                 runs.append(_set_aside(iter(sorted(run)), held))
                 run, weight = [], 0
                 if len(runs) == _MOST_RUNS:
