@@ -27,8 +27,8 @@ from fraudcore.settings import CassandraSettings, KafkaSettings, Topics
 def add_store_arguments(parser: argparse.ArgumentParser, *, changes: bool) -> None:
     add = parser.add_argument
     if changes:
-        add("--note", metavar="TEXT", help="why")
-        add("--by", metavar="AUTHOR", help="who makes the change (your login name)")
+        add("--note", metavar="TEXT", type=_readable, help="why")
+        add("--by", metavar="AUTHOR", type=_readable, help="who makes the change (your login name)")
         add("--seen", metavar="VERSION", help="change nothing unless this version is still the one in force")
     add("--db", metavar="FILE", help="a SQLite file, which a running `serve --db` may have open; else the real servers")
     flags.add_flags(parser, CassandraSettings, *([KafkaSettings, Topics] if changes else []))
@@ -108,6 +108,11 @@ def pinned(settings: EngineSettings, args: argparse.Namespace) -> EngineSettings
 def with_rules_pinned(settings: EngineSettings, args: argparse.Namespace) -> EngineSettings:
     """For a run that uses no model."""
     return replace(settings, rules=pinned(EngineSettings(rules=settings.rules), args).rules)
+
+
+def _readable(argument: str) -> str:
+    """A terminal that is not set to UTF-8 gives bytes that no store takes."""
+    return argument.encode(errors="replace").decode()
 
 
 def _tell_regions(args: argparse.Namespace, versions: Versions, change: Change) -> None:

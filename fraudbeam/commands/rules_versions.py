@@ -32,7 +32,8 @@ def add_actions(actions: Any) -> None:
             action.add_argument("version", metavar="VERSION", nargs="?")
         add_store_arguments(action, changes=name in ("publish", "rollback"))
         if name in ("publish", "rollback"):
-            action.add_argument("--recent-count", metavar="N", help="that of the workers, if they have one (100)")
+            flag = "--recent-count"
+            action.add_argument(flag, dest=flag, metavar="N", help="the workers' own, which limits a session (100)")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -14,7 +14,7 @@ from fraudcore.publishing import MODEL
 from fraudcore.rules.rule import DEFAULT_RULES
 from fraudcore.secrets.content_filter import ContentFilter, FilterSettings
 from tests.support.model import labelled_payments, model_file, save
-from tests.support.rules import when
+from tests.support.rules import rule, when
 
 BIG = when("big", "amount > 100", "decline")
 
@@ -40,10 +40,10 @@ def test_rules_are_published_listed_shown_and_rolled_back(run):
     assert "in force already" in run("rules publish rules.toml --db db", errors=True)
     assert run("rules show --db db") == run(f"rules show {version} --db db") == BIG
     assert "look at that one" in run("rules rollback --db db --seen 0123456789ab", status=1)
-    assert run("rules rollback --db db --by bob").strip() == DEFAULT_RULES.version
+    assert run("rules rollback --db db --by zo\udceb").strip() == DEFAULT_RULES.version
     assert run("rules show --db db") == DEFAULT_RULES.text
     assert [(line.split()[0], *line.split()[2:]) for line in run("rules history --db db").splitlines()] == [
-        (DEFAULT_RULES.version, "rollback", "bob"),
+        (DEFAULT_RULES.version, "rollback", "zo?"),
         (version, "publish", "ann", "two", "lines", "[2J"),
     ]
     assert orjson.loads(run("rules history --json --db db").splitlines()[1])["note"] == "two\nlines\x1b[2J"
@@ -57,6 +57,12 @@ def test_a_wrong_file_is_refused_with_its_line(run, tmp_path):
     assert "absent.toml: it can't be read" in run("rules publish absent.toml --db db", status=2)
     assert "no such database" in run("rules show --db other", status=1)
     assert run("rules history --db db") == ""
+
+
+def test_a_long_session_is_taken_only_for_workers_that_keep_enough(run, tmp_path):
+    (tmp_path / "rules.toml").write_text(rule(window="session", at_least=150))
+    assert "raise --recent-count" in run("rules publish rules.toml --db db", status=2)
+    assert run("rules publish rules.toml --db db --recent-count 200") == run("rules history --db db")[:12] + "\n"
 
 
 def test_a_file_from_before_publishing_is_read_as_it_is_and_gains_its_tables_when_needed(run):

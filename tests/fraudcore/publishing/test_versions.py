@@ -75,14 +75,14 @@ def test_one_rollback_after_another_goes_further_back(versions):
     assert [versions.rollback(RULES, name, "ann", 1).version for name in (c, "default")] == [c, BUILT_IN]
 
 
-def test_an_editor_who_saw_an_older_version_changes_nothing(versions):
+def test_an_editor_who_saw_an_older_version_changes_nothing(engine, versions):
     version = publish(versions, over(1), seen=BUILT_IN)
     with pytest.raises(Stale, match=f"now {version}, which ann put there"):
         publish(versions, over(2), seen=BUILT_IN)
     with pytest.raises(Stale):
         versions.rollback(RULES, None, "bob", 1, seen=BUILT_IN)
     assert publish(versions, over(1), 5000, seen=version) == version
-    assert len(versions.history(RULES)) == 1
+    assert len(versions.history(RULES)) == len(engine.ledger.audit.entries(AuditQuery()).items) == 1
 
 
 def test_a_text_that_differs_only_in_a_comment_does_not_replace_the_stored_one(versions):
