@@ -4,10 +4,15 @@ import os
 import subprocess
 import sys
 
+import orjson
 import pytest
 
 from fraudcore.databases.schema import SchemaSettings, schema_text
-from tests.support.installs import CHECKOUT, copy_of_checkout, install, run
+from fraudcore.model.file import write_model
+from tests.manual.pages import blocks
+from tests.support.fixtures import deployment  # noqa: F401
+from tests.support.installs import CHECKOUT, copy_of_checkout, extra_added, install, run
+from tests.support.model import trained
 
 
 def wheel_from_sdist(source):
@@ -22,11 +27,16 @@ def git_url(source):
     return f"git+{source.as_uri()}"
 
 
-@pytest.mark.parametrize("package", [wheel_from_sdist, git_url])
-def test_an_install_works_away_from_the_checkout(package, tmp_path):
-    source = copy_of_checkout(tmp_path / "checkout")
-    programs = install(package(source), tmp_path)
+@pytest.fixture(scope="module", params=[wheel_from_sdist, git_url])
+def installed(request, tmp_path_factory):
+    """Its source, and its bin folder."""
+    folder = tmp_path_factory.mktemp("install")
+    source = copy_of_checkout(folder / "checkout")
+    return source, install(request.param(source), folder)
 
+
+def test_an_install_works_away_from_the_checkout(installed, tmp_path):
+    source, programs = installed
     (site,) = programs.parent.glob("lib/python*/site-packages")
     for top in ("fraudbeam", "pipelines", "transforms", "fraudcore"):
         files = [path.relative_to(source) for path in (source / top).rglob("*") if path.is_file()]
@@ -36,6 +46,37 @@ def test_an_install_works_away_from_the_checkout(package, tmp_path):
     demo = subprocess.run([programs / "fraudbeam", "demo"], cwd=tmp_path, capture_output=True, text=True)
     assert demo.returncode == 0, demo.stderr
     assert "flagged" in demo.stdout + demo.stderr
+
+
+def test_an_install_runs_the_manuals_pipeline_and_its_yaml(installed, tmp_path):
+    python, page = installed[1] / "python", blocks("docs/python.md")
+    (pipeline,) = [block.text for block in page if block.language == "python" and "ScoreFraud" in block.text]
+    (example,) = [block for block in page if block.language == "yaml"]
+    write_model(trained(), tmp_path / "fraud.model")
+    (tmp_path / example.title).write_text(example.text)
+
+    assert sorted(run(python, "-c", pipeline, cwd=tmp_path).splitlines()) == [
+        "ScoreFraud: srcAccount is missing",
+        "approve",
+    ]
+    with extra_added(installed[1], "yaml", tmp_path / "extra"):
+        flags = f"--yaml_pipeline_file={example.title}", "--runner=FnApiRunner"
+        run(python, "-m", "apache_beam.yaml.main", *flags, cwd=tmp_path)
+    scored, refused = (
+        orjson.loads(next(tmp_path.glob(f"{name}.json-*")).read_text()) for name in ("scored", "refused")
+    )
+    assert (scored["id"], scored["decision"], refused["msg"]) == (1, "approve", "srcAccount is empty")
+
+
+@pytest.mark.servers
+def test_an_install_runs_the_scoring_job(installed, deployment, tmp_path, monkeypatch):
+    with monkeypatch.context() as outside:
+        outside.chdir(tmp_path)
+        outside.delenv("PYTHONPATH", raising=False)
+        outside.setattr(sys, "executable", str(installed[1] / "python"))
+        deployment.start("score")
+    deployment.send([{"id": 1, "srcAccount": "alice", "amount": 20}])
+    assert [(it["id"], it["decision"]) for it in deployment.read(deployment.topics.scored, 1)] == [(1, "approve")]
 
 
 @pytest.mark.parametrize("script", ["run", "test"])

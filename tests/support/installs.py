@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import venv
+from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
 
@@ -42,6 +43,19 @@ def install(source: Path | str, folder: Path, extra: str = "") -> Path:
     installed = metadata.Distribution.at(next(site.glob("fraudbeam-*.dist-info")))
     _link_requirements(installed, extra, site, set())
     return environment / "bin"
+
+
+@contextmanager
+def extra_added(programs: Path, extra: str, folder: Path):
+    """For a while, so that tests can share an install that has only what fraudbeam always needs."""
+    site = next(programs.parent.glob("lib/python*/site-packages"))
+    folder.mkdir()
+    _link_requirements(metadata.Distribution.at(next(site.glob("fraudbeam-*.dist-info"))), extra, folder, set())
+    (site / "extra.pth").write_text(str(folder))
+    try:
+        yield
+    finally:
+        (site / "extra.pth").unlink()
 
 
 def _link_requirements(distribution: metadata.Distribution, extra: str, site: Path, done: set) -> None:
