@@ -37,6 +37,7 @@ class _Origin(Struct, gc=False):
     read: bytes
     """As `COMMIT` takes it."""
     events: int
+    entries: int
 
 
 class RedisRecent:
@@ -77,7 +78,8 @@ class RedisRecent:
                 found.append(appended)
                 applied += _MOST_EVENTS if name in absorbing else len(own)
             read = b"%.9b%.9b%d" % (found[0], found[-1], len(found) - 1) if found else b""
-            keys[name].origin = _Origin(place, read, applied)
+            keys[name].origin = _Origin(place, read, applied, len(keys[name].entries.times))
+            found.clear()  # so that the next key takes its room
         return keys
 
     def commit(self, keys: Iterable[Key], answers: Sequence[StoredAnswer] = ()) -> None:
@@ -91,8 +93,10 @@ class RedisRecent:
                 others.append((_lasting_key(account, answer.name), "lasting", idle, answer.verdict, b"", b""))
         for key in keys:
             kind, origin, changes = key.kind, key.origin, key.changes
+            # Each reader would fold again what this batch has folded.
+            worn = origin.events + len(changes) >= _MOST_EVENTS or len(key.entries.times) < origin.entries
             # Without its kind, a key is not as its other readers have it.
-            if kind and origin.events + len(changes) >= _MOST_EVENTS and origin.read:
+            if worn and kind and origin.read:
                 step = self._replacing(key, key.pack(), start)
             elif changes:
                 step = origin.list_key, "append", kind.life if kind else idle, start + encode(changes), b"", b""

@@ -94,26 +94,30 @@ class Scorer:
 
     def score(self, payments: Sequence[Payment], fallback: Fallback = Fallback()) -> set[str]:
         """Gives the stores that it had to do without."""
-        missing = set()
+        missing: set[str] = set()
         for start in range(0, len(payments), MOST_AT_ONCE):
-            fetched = self._fetch(part := payments[start : start + MOST_AT_ONCE], fallback)
-            learner, undecided = self._learner if fetched.history is not None else None, Undecided()
-            for visits in independent(fetched.memory.visits, learner.is_due if learner else None):
-                if learner:
-                    learner.before(visits[0].payment)
-                compute(visits, fetched, self._settings, undecided)
-                if learner:
-                    for visit in visits:
-                        learner.after(visit.payment)
-                    # A label with a short delay may have come due within the stretch.
-                    learner.before(max([visit.payment for visit in visits], key=attrgetter("time")))
-            undecided.decide(fetched, self._settings.threshold)
-            if isinstance(fetched.memory, Batch):
-                # An answer that is not stored is still whole, and the record job gives it to the store later.
-                attempted(fallback, set(), RECENT, fetched.memory.commit)
-            missing.update(fetched.missing)
-            note_time(part)
+            missing.update(self._score_part(payments[start : start + MOST_AT_ONCE], fallback))
         return missing
+
+    def _score_part(self, payments: Sequence[Payment], fallback: Fallback) -> list[str]:
+        """Its keys are freed when it returns, before the next part fetches its own."""
+        fetched = self._fetch(payments, fallback)
+        learner, undecided = self._learner if fetched.history is not None else None, Undecided()
+        for visits in independent(fetched.memory.visits, learner.is_due if learner else None):
+            if learner:
+                learner.before(visits[0].payment)
+            compute(visits, fetched, self._settings, undecided)
+            if learner:
+                for visit in visits:
+                    learner.after(visit.payment)
+                # A label with a short delay may have come due within the stretch.
+                learner.before(max([visit.payment for visit in visits], key=attrgetter("time")))
+        undecided.decide(fetched, self._settings.threshold)
+        if isinstance(fetched.memory, Batch):
+            # An answer that is not stored is still whole, and the record job gives it to the store later.
+            attempted(fallback, set(), RECENT, fetched.memory.commit)
+        note_time(payments)
+        return fetched.missing
 
     def _fetch(self, payments: Sequence[Payment], fallback: Fallback) -> Fetched:
         watcher, memory, missing = self._watcher, self._watcher.memory if self._watcher else None, set[str]()
