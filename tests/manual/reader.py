@@ -54,7 +54,7 @@ class Reader:
         elif block.language == "toml":
             check_toml(text)
         else:
-            is_diagram = block.language in ("", "text") and "─" in text
+            is_diagram = block.language in ("", "text") and re.search("[─│]", text)
             assert is_diagram, "nothing covers this block: see tests/manual/pages.py for title= and output"
 
     def _run(self, command: str) -> str:
