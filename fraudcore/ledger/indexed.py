@@ -17,6 +17,9 @@ def card_shown(fields: Fields) -> str | None:
     ['1111', '1111', '0005', 'tok_A9', None]
     """
     card = fields.get("card")
+    if type(card) is not dict and "card.last4" not in fields:
+        found = _LAST_FOUR.fullmatch((text := identity(card)) or "")
+        return found[1] if found else text
     parts = card if type(card) is dict else {"number": card}
     values = fields.get("card.last4"), *map(parts.get, ("last4", "number", "pan", "cardNumber"))
     digits = (found[1] for value in values if (found := _LAST_FOUR.fullmatch(identity(value) or "")))

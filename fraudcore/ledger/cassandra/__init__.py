@@ -119,7 +119,8 @@ class CassandraLedger:
             lists = self._lists.outlasting([seconds for *_, body, _, seconds in rows if body])
             records = [(key, time, kind, orjson.loads(body)) for key, time, kind, body, _, _ in rows if body]
             early = [_label(label) for *_, body, label, _ in rows if label and not body]
-            lists.send(self._payments.entries(records) | _early_entries(early), Writes(self._cassandra))
+            self._payments.index(records, lists)
+            lists.send(_early_entries(early), Writes(self._cassandra))
             yield len(records)
             rows = self._cassandra.execute(following, [rows[-1][0]])
         self._alerts.index()

@@ -6,7 +6,6 @@ named it by the value as it is, so readers look at both.
 
 import heapq
 import threading
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
@@ -18,10 +17,11 @@ from fraudcore.ledger.cassandra.counts import Stamped, TrafficCounts
 from fraudcore.ledger.cassandra.listings import PositionLists, list_name
 from fraudcore.ledger.cassandra.pages import ROWS_PER_SCAN, Found, key_at, page_of, rows_at
 from fraudcore.ledger.cassandra.requests import FollowedRow, read_keys
+from fraudcore.ledger.cassandra.terms import ANY_KIND, Listing, TermLists
 from fraudcore.ledger.entries import challenged, declined, id_of, is_rejected, read_shown, sort_out
 from fraudcore.ledger.indexed import card_term, indexed_values, searched
 from fraudcore.ledger.keys import KEY_BYTES, digest
-from fraudcore.ledger.queries import TIME_BYTES, Page, PaymentQuery, position
+from fraudcore.ledger.queries import END_OF_TIME, TIME_BYTES, Page, PaymentQuery, position
 from fraudcore.payments import Payment, parse_scored, payment_key
 from fraudcore.records import Fields, encode_json
 from fraudcore.secrets.identities import identity_at
@@ -31,6 +31,7 @@ _DECISIONS = {0: "approve", _FLAGGED: "review", _FLAGGED | _DECLINED: "decline",
 KINDS = [decided | status for decided in _DECISIONS for status in (0, _REJECTED)]
 """Each kind of payment has lists of its own, so a search for a rare kind reads none of the others."""
 FLAGGED_KINDS = [kind for kind in KINDS if kind & _FLAGGED]
+_ALWAYS_INDEXED = "srcAccount", "cardHash", "dstAccount"
 DELETE_PAYMENT = "DELETE FROM {ks}.LedgerPayments WHERE key = ?"
 
 
@@ -38,8 +39,9 @@ class PaymentRows:
     def __init__(
         self, cassandra: Cassandra, lists: PositionLists, counts: TrafficCounts, ttl: int, index: Sequence[str]
     ) -> None:
-        self._cassandra, self._lists, self._counts = cassandra, lists, counts
+        self._cassandra, self._lists, self._terms, self._counts = cassandra, lists, TermLists(lists), counts
         self._index, self._named = index, FollowedRow(cassandra, "ledger.index")
+        self._indexing = self._terms
         self._counting = threading.Lock()
         self._put = cassandra.prepare(
             "INSERT INTO {ks}.LedgerPayments (key, time, kind, writer, round, body)"
@@ -77,7 +79,7 @@ class PaymentRows:
                 kinds = {key: rows[key][2] | _REJECTED * is_rejected(fields) for key, fields in changed.items()}
                 moved = [(digest(k), rows[k][1], kinds[k], x) for k, x in changed.items() if kinds[k] != rows[k][2]]
                 # The lists first, since a retry skips a payment whose row says rejected.
-                self._lists.send(self.entries(moved), Writes(self._cassandra))
+                self._terms.send(self._listings(moved), Writes(self._cassandra))
                 self.change([(digest(key), kinds[key], fields, rows[key][5]) for key, fields in changed.items()])
         return found.numbered
 
@@ -116,12 +118,14 @@ class PaymentRows:
         if query.id is not None and query.account is not None and not query.any_case:
             places = self._sharing([payment_key(x, query.id) for x in query.spellings(query.account)], low, high)
         elif query.id is not None:
-            places = self._lists.walk([list_name("id", text) for text in spelled(query.id)], low, high)
+            places = self._terms.walk([f"id {text}" for text in spelled(query.id)], [ANY_KIND], low, high)
         elif query.last4 is not None and query.card is None and query.account is None:
-            places = self._lists.walk([list_name("last4", query.last4)], low, high)
+            places = self._terms.walk([f"last4 {query.last4}"], [ANY_KIND], low, high)
+        elif field or wanted:
+            name, value = (f"{field[0]}:", field[1]) if field else next(iter(wanted.items()))
+            places = self._terms.walk([f"{name} {text}" for text in spelled(value)], kinds, low, high)
         else:
-            name, value = (f"{field[0]}:", field[1]) if field else next(iter(wanted.items()), ("", ""))
-            places = self._lists.walk([list_name(kind, name, x) for kind in kinds for x in spelled(value)], low, high)
+            places = self._lists.walk([list_name(kind) for kind in kinds], low, high)
         return page_of(self._at(places, kinds, query.limit + 1), query, matches)
 
     def read(self, keys: list[str]) -> dict[str, Fields]:
@@ -131,21 +135,28 @@ class PaymentRows:
 
     def erase(self, account: str) -> None:
         """The rows go before the entries, so that a second try finds what is left."""
-        names = [list_name(kind, "srcAccount", name) for kind in KINDS for name in {account, account.casefold()}]
-        found = rows_at(self._cassandra, "body", "LedgerPayments", self._lists.climb(names), ROWS_PER_SCAN)
+        terms = {f"srcAccount {name}" for name in (account, account.casefold())}
+        places = self._terms.walk(terms, KINDS, position(0), position(END_OF_TIME))
+        found = rows_at(self._cassandra, "body", "LedgerPayments", places, ROWS_PER_SCAN)
         # An account whose name differs only in letter case shares these lists.
         others: set[bytes] = set()
         while part := list(islice(found, ROWS_PER_SCAN)):
             others.update(at for at, row in part if row and row[0] and orjson.loads(row[0])["srcAccount"] != account)
             own = ((key_at(at), (key_at(at),)) for at, _ in part if at not in others)
             self._cassandra.execute_all(self._cassandra.batches(DELETE_PAYMENT, own))
-        self._lists.empty(names, others.__contains__)
+        self._terms.empty(terms, KINDS, others.__contains__)
+
+    def index(self, records: Sequence[tuple[str, int, int, Fields]], lists: PositionLists) -> None:
+        """Put stored rows on every list, for as long as `lists` keeps its entries."""
+        if self._indexing.own is not lists:
+            self._indexing = TermLists(lists)
+        self._indexing.send(self._listings(records), Writes(self._cassandra))
 
     def _sharing(self, keys: list[str], low: bytes, high: bytes) -> Iterator[bytes]:
         """The first payments with these keys, and the others that came under their ids."""
         rows = read_keys(self._cassandra, "time", "LedgerPayments", map(digest, keys))
         firsts = (position(time, bytes.fromhex(key)) for key, (time,) in rows.items() if time is not None)
-        later = self._lists.walk([list_name("conflict", key) for key in keys], low, high)
+        later = self._terms.walk([f"conflict {key}" for key in keys], [ANY_KIND], low, high)
         return heapq.merge(
             sorted((place for place in firsts if low <= place < high), reverse=True), later, reverse=True
         )
@@ -163,24 +174,21 @@ class PaymentRows:
             kind += _CHALLENGED * challenged(payment)
             writes.add(self._put, key, (key, payment.time, kind, *stamp, body.decode()), len(body) + 32)
             listed.append((key, payment.time, kind, payment.fields))
-        entries = self.entries(listed)
-        for own, payment, _ in payments:
+        listings = self._listings(listed)
+        for (own, payment, _), (_, _, _, terms) in zip(payments, listings, strict=True):
             if own != payment.key:
-                entries[list_name("conflict", payment.key)].append(position(payment.time, bytes.fromhex(digest(own))))
-        self._lists.send(entries, writes)
+                terms.append(f"conflict {payment.key}")
+        self._terms.send(listings, writes)
 
-    def entries(self, records: Sequence[tuple[str, int, int, Fields]]) -> defaultdict[str, list[bytes]]:
-        """The positions of some rows on each list, given each row's key, time, kind and record."""
-        entries, indexed = defaultdict(list), self.indexed() if records else []
+    def _listings(self, records: Sequence[tuple[str, int, int, Fields]]) -> list[Listing]:
+        """Given each row's key, time, kind and record."""
+        listings, indexed = [], self.indexed() if records else []
         for key, time, kind, fields in records:
-            place = position(time, bytes.fromhex(key))
-            entries[list_name(kind)].append(place)
-            entries[list_name("id", id_of(fields).casefold())].append(place)
+            by_kind = [f"{name} {value.casefold()}" for name in _ALWAYS_INDEXED if (value := fields.get(name))]
+            if indexed:
+                by_kind += [f"{name}: {value.casefold()}" for name, value in indexed_values(fields, indexed)]
+            others = [f"id {id_of(fields).casefold()}"]
             if card := card_term(fields):
-                entries[list_name("last4", card)].append(place)
-            for name in ("srcAccount", "cardHash", "dstAccount"):
-                if value := fields.get(name):
-                    entries[list_name(kind, name, value.casefold())].append(place)
-            for name, value in indexed_values(fields, indexed) if indexed else ():
-                entries[list_name(kind, f"{name}:", value.casefold())].append(place)
-        return entries
+                others.append(f"last4 {card}")
+            listings.append((kind, position(time, bytes.fromhex(key)), by_kind, others))
+        return listings

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from fraudcore.databases.cassandra import Cassandra, Row
 
-FORMAT = 3
+FORMAT = 4
 """The version of the ledger's tables that this code reads and writes."""
 FRESH_SECONDS = 1.0
 _KEYS_PER_READ = 100

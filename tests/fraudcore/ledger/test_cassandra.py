@@ -15,12 +15,12 @@ from fraudcore.errors import Unavailable
 from fraudcore.labels import Label
 from fraudcore.ledger import cassandra as ledger_cassandra
 from fraudcore.ledger.audit import Act, AuditQuery
-from fraudcore.ledger.cassandra import CassandraLedger, listings
+from fraudcore.ledger.cassandra import CassandraLedger, listings, terms
 from fraudcore.ledger.cassandra import pages as cassandra_pages
 from fraudcore.ledger.keys import digest
 from fraudcore.ledger.store import AlertQuery, LedgerSettings, PaymentQuery, position
 from fraudcore.network.retry import until_available
-from tests.support.ledger import START, alert, counted, ids, scored
+from tests.support.ledger import START, alert, at, counted, ids, scored
 from tests.support.ledger_stores import Watched, empty_session, ledger_session
 
 pytestmark = pytest.mark.servers
@@ -81,6 +81,59 @@ def test_a_hot_account_spills_into_bounded_partitions_and_reads_back_in_order(em
         found = ids(writers[0].payments, PaymentQuery(account="alice", start=start, end=end, limit=333))
         assert sorted(found) == sorted(n for n, time in time_of.items() if start <= time < end)
         assert [time_of[n] for n in found] == sorted((time_of[n] for n in found), reverse=True)
+
+
+def test_a_batch_of_different_accounts_touches_few_partitions_of_lists(empty_session):
+    named = [{"account": f"a{n}", "dstAccount": f"d{n}", "cardHash": f"c{n}", "card": f"{n:04}"} for n in range(1000)]
+    CassandraLedger(empty_session, LedgerSettings()).record([scored(n, n, **each) for n, each in enumerate(named)])
+    assert len(empty_session.execute("SELECT DISTINCT node FROM test_ledger.LedgerLists")) < 200
+
+
+def test_an_account_is_read_and_erased_across_generations_and_its_own_lists(empty_session, monkeypatch):
+    monkeypatch.setattr(terms, "SHARDS", 1)
+    monkeypatch.setattr(terms, "SHARD_CAPACITY", 1)
+    numbers = random.Random(3).sample(range(1500), 1500)
+    for first in range(0, 1500, 500):
+        monkeypatch.setattr(listings, "CAPACITY", 4096 if first < 1000 else 1)
+        ledger = CassandraLedger(empty_session, LedgerSettings())
+        some = numbers[first : first + 500]
+        ledger.record([scored(n, n, "bob" if n % 50 == 0 else "alice", flagged=n % 3 == 0) for n in some])
+    nodes = {node for (node,) in empty_session.execute("SELECT DISTINCT node FROM test_ledger.LedgerLists")}
+    assert {"0.0", "1.0", "2.0", digest("0 srcAccount alice")} <= nodes
+
+    def found(account, **query):
+        return ids(ledger.payments, PaymentQuery(account=account, limit=300, **query))
+
+    hers, period = [n for n in reversed(range(1500)) if n % 50], {"start": START + 201_000, "end": START + 999_000}
+    assert found("alice") == hers
+    assert found("alice", flagged=True, **period) == [n for n in hers if n % 3 == 0 and 201 <= n < 999]
+    assert found("bob", **period) == list(range(950, 201, -50))
+    ledger.erase("alice")
+    assert [item.payment["id"] for batch in ledger.scan() for item in batch] == list(range(0, 1500, 50))
+    lists = terms.TermLists(listings.PositionLists(empty_session, 0))
+    assert list(lists.walk(["srcAccount alice"], range(16), position(0), position(2**47))) == []
+
+
+def test_a_shorter_retention_does_not_shorten_the_way_to_older_entries(empty_session):
+    for number, retention in enumerate([0, 1000]):
+        CassandraLedger(empty_session, LedgerSettings(retention)).record([scored(number)])
+    left = empty_session.execute("SELECT ttl(listed) FROM test_ledger.LedgerLists WHERE node = 'generations'")
+    assert (None,) in left
+
+
+def test_seconds_that_had_rows_of_their_own_add_to_those_in_a_minutes_row(empty_session):
+    columns = "grain, period, time, writer, payments, flagged, timed, totalMillis, maxMillis"
+    for grain in (1000, 60_000):
+        row = f"{grain}, {START // (grain * 1024)}, {START}, 'old', 2, 1, 2, 10, 9"
+        empty_session.execute(f"INSERT INTO test_ledger.LedgerTraffic ({columns}) VALUES ({row})")
+    ledger = CassandraLedger(empty_session, LedgerSettings())
+    for batch in ([scored(1, 0.5), scored(2, 2, flagged=True)], [scored(3, 2.5, timeToScoreMillis=6), scored(4, 3)]):
+        ledger.record(batch)
+    assert [tuple(item.values()) for item in ledger.traffic(START, START + 3000).items] == [
+        (at(0), 3, 1, 4.0, 9.0),
+        (at(1), 0, 0, None, None),
+        (at(2), 2, 1, 4.0, 6.0),
+    ]
 
 
 def test_a_list_splits_though_its_entries_expire_as_fast_as_they_come(empty_session, monkeypatch):
@@ -169,10 +222,13 @@ def test_requests_are_few_for_writes_and_for_old_payments(empty_session):
     assert watched.requests < 10
 
 
-def test_payments_years_apart_stay_within_the_limit_on_a_batch(empty_session):
+@pytest.mark.parametrize(("count", "seconds"), [(200, 100_000_000), (1800, 1)], ids=["years apart", "full minutes"])
+def test_payments_stay_within_the_limit_on_a_batch(empty_session, count, seconds):
     ledger = CassandraLedger(empty_session, LedgerSettings())
-    ledger.record([scored(n, n * 100_000_000) for n in range(200)])
-    assert sum(item["count"] for item in ledger.traffic(0, 2**47).items) == 200
+    # The few that come last have their minutes' rows written again, with all that those hold.
+    for last in (False, True):
+        ledger.record([scored(n, n * seconds) for n in range(count) if last == (n % 60 == 0)])
+    assert sum(item["count"] for item in ledger.traffic(0, 2**47).items) == count
 
 
 def test_a_search_that_matches_little_ends_its_page_early_and_goes_on(empty_session, monkeypatch):
