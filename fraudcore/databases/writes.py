@@ -4,8 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, Protocol
 
-from cassandra.query import BatchStatement, BatchType
+from cassandra.query import BatchType
 
+from fraudcore.databases.driver_internals import PreparedBatch
 from fraudcore.settings import CassandraSettings
 
 Request = tuple[Any, Sequence[Any] | None]
@@ -55,14 +56,14 @@ class Writes:
     def batches(self, most_bytes: int) -> Iterator[Request]:
         most_rows = self._cassandra.settings.statements_per_batch
         for partitions in self._cassandra.by_replica(self._rows):
-            batch, room = BatchStatement(BatchType.UNLOGGED), most_bytes
+            batch, room = PreparedBatch(BatchType.UNLOGGED), most_bytes
             for partition in partitions:
                 room -= _PARTITION_BYTES
                 for statement, values, size in self._rows[partition]:
                     # A row that is too large for any batch ends up alone, and the limit spares a lone partition.
                     if (size > room and len(batch)) or len(batch) == most_rows:
                         yield batch, None
-                        batch, room = BatchStatement(BatchType.UNLOGGED), most_bytes
+                        batch, room = PreparedBatch(BatchType.UNLOGGED), most_bytes
                     batch.add(statement, values)
                     room -= size
             if len(batch):

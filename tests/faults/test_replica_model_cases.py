@@ -125,7 +125,7 @@ def faults(monkeypatch):
     def faults_in(scenario):
         return ((seed, fault) for seed in SEEDS for fault in scenario(Desk(ledger, seed, monkeypatch)))
 
-    monkeypatch.setattr(writes, "BatchStatement", Batch)
+    monkeypatch.setattr(writes, "PreparedBatch", Batch)
     with closing(Database()) as database:
         ledger = SqliteLedger(database)
         yield faults_in

@@ -13,9 +13,10 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from cassandra.query import BatchStatement, BatchType
+from cassandra.query import BatchType
 
 from fraudcore.databases.cassandra import Cassandra, Row
+from fraudcore.databases.driver_internals import PreparedBatch
 from fraudcore.ledger.cassandra.requests import read_keys
 from fraudcore.ledger.traffic import DAY, HOUR, MINUTE, SECOND, Tally, latency
 from fraudcore.payments import Payment
@@ -118,7 +119,7 @@ class TrafficCounts:
             yield members
 
     def _commit(self, number: int, minutes: _Minutes) -> None:
-        batch = BatchStatement(BatchType.LOGGED)
+        batch = PreparedBatch(BatchType.LOGGED)
         longer: dict[tuple[int, int], list[_Sums]] = defaultdict(list)
         for minute, group in minutes.items():
             added, seconds = [_sums_of(payment) for _, payment in group], self._seconds[minute]

@@ -10,8 +10,10 @@ from unittest import mock
 import pytest
 from cassandra import OperationTimedOut
 from cassandra.cluster import ResponseFuture
+from cassandra.query import BatchStatement
 
 from fraudcore.databases.cassandra import Cassandra
+from fraudcore.databases.driver_internals import PreparedBatch
 from fraudcore.errors import Unavailable
 
 pytestmark = pytest.mark.servers
@@ -32,6 +34,28 @@ def test_batches_are_few_and_the_server_takes_them(cassandra, value, most_reques
         assert len(answers) <= most_requests
         found = session.execute_all(session.select_in("SELECT value FROM {ks}.Meta WHERE name IN ?", names, 100))
     assert [row for some in found for row in some] == [(value,)] * len(names)
+
+
+def test_a_batch_holds_the_bytes_and_the_route_that_the_driver_would_give_it(cassandra):
+    rows = {
+        "INSERT INTO {ks}.LedgerPayments (key, time, kind, body, label) VALUES (?, ?, ?, ?, ?)": (
+            "k",
+            -1,
+            3,
+            "é",
+            None,
+        ),
+        "UPDATE {ks}.LedgerLists SET listed = ? WHERE node = ? AND position IN ?": (True, "n", [b"", b"\xff" * 300]),
+        "DELETE FROM {ks}.LedgerTraffic WHERE grain = ? AND period = ?": (-(2**31), 2**63 - 1),
+        "UPDATE {ks}.LedgerTraffic SET maxMillis = ?, seconds = ? WHERE grain = 1 AND period = 1 AND time = 1"
+        " AND writer = ''": (7, b"\0"),
+    }
+    ours, theirs = PreparedBatch(), BatchStatement()
+    with closing(Cassandra(cassandra)) as session:
+        for cql, values in [*rows.items()] * 2:
+            for batch in (ours, theirs):
+                batch.add(session.prepare(cql), values)
+    assert (ours._statements_and_parameters, ours.routing_key) == (theirs._statements_and_parameters, b"k")
 
 
 def test_requests_leave_nothing_for_the_garbage_collector(cassandra):
