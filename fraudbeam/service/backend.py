@@ -1,9 +1,8 @@
 """What the routes call. The work itself runs on threads, so the event loop never waits for a store."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from time import monotonic
 from typing import TypeVar
 
@@ -21,10 +20,9 @@ from fraudcore.intake.records import Intake
 from fraudcore.labels import Label, parse_label
 from fraudcore.ledger.audit import Act
 from fraudcore.ledger.labelling import in_order
-from fraudcore.publishing import MODEL, PUBLISHED
+from fraudcore.model import live_content
 from fraudcore.records import DeadLetter, Fields, Parsed, Records
 from fraudcore.times import now
-from fraudcore.trying.trier import Trier
 
 T = TypeVar("T")
 Received = tuple[Fields, int]
@@ -39,7 +37,7 @@ class Backend:
         self.spool_bytes = mode.spool_bytes
         self.give_labels = mode.label
         self.metrics = mode.metrics
-        self._mode, self._trier = mode, Trier(mode.settings, mode.tried_on)
+        self._mode = mode
         # An engine is for one thread at a time. Only its stores in Cassandra can be used beside it.
         self._scoring = ThreadPoolExecutor(1, "scoring")
         self._reading = self._labelling = self._checking = self._scoring
@@ -73,8 +71,13 @@ class Backend:
 
         return await _run(self._reading, run)
 
+    async def in_steps(self, steps: Iterator[object]) -> None:
+        """Run a long read to its end, a query for each step: on SQLite, payments are scored on the same thread."""
+        while await self.query(lambda _: next(steps, steps)) is not steps:
+            pass
+
     async def change(self, work: Callable[[Mode], T]) -> T:
-        """For lists and cases."""
+        """For lists, cases and versions."""
 
         def run() -> T:
             with self._mode.changing():
@@ -83,8 +86,8 @@ class Backend:
         return await _run(self._reading, run)
 
     async def try_rules(self, text: str, in_force: str, payments: int) -> Fields:
-        model = await self.query(self._model_file)
-        return await asyncio.to_thread(self._trier.run, text, in_force, model, payments)
+        model = await self.query(lambda engine: live_content(engine.predictor))
+        return await asyncio.to_thread(self._mode.trier.run, text, in_force, model, payments)
 
     def metrics_text(self) -> bytes:
         for store, down in self._mode.stores_down().items():
@@ -107,14 +110,10 @@ class Backend:
         return await _run(self._scoring, read)
 
     def close(self) -> None:
-        self._trier.stop()
+        self._mode.trier.stop()
         for executor in (self._scoring, self._reading, self._labelling, self._checking):
             executor.shutdown(cancel_futures=True)
         self._mode.close()
-
-    def _model_file(self, engine: Engine) -> bytes | None:
-        path = self.settings.model.path
-        return engine.versions.content(MODEL) if path == PUBLISHED else Path(path).read_bytes() if path else None
 
     def _score(self, requests: list[tuple[Received, float]]) -> list[bytes | Exception]:
         """Each comes with the monotonic time since which it has waited."""

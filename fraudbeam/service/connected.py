@@ -28,7 +28,7 @@ from fraudcore.records import Fields, Parsed, Records
 from fraudcore.scoring.fallback import HISTORY, LISTS, RECENT, STORES
 from fraudcore.secrets.content_filter import ContentFilter
 from fraudcore.times import now
-from fraudcore.trying.trier import Source
+from fraudcore.trying.trier import Trier
 from fraudcore.webhooks import case_events
 from fraudcore.webhooks.kafka import event_messages
 from fraudcore.wire import codec
@@ -54,7 +54,7 @@ class Connected:
         self._connection = connection
         servers, wire = connection.servers, connection.wire
         self._topics = servers.topics
-        self.tried_on: Source = servers.cassandra
+        self.trier = Trier(self.settings, servers.cassandra)
         self._plain = wire.scored == "json"
         self._encode_scored = codec(wire, "scored", self._topics.scored).encode
         self._encode_alert = codec(wire, "alert", self._topics.alerts).encode

@@ -28,8 +28,9 @@ from fraudcore.payments import Payment
 from fraudcore.publishing import NoSuchVersion, Stale
 from fraudcore.records import Fields, Parsed, Records
 from fraudcore.scoring.fallback import HISTORY, RECENT, Fallback
+from fraudcore.secrets.card_key import own_key
 from fraudcore.times import now
-from fraudcore.trying.trier import Private, Source
+from fraudcore.trying.trier import Private, Trier
 from fraudcore.webhooks import WebhookSettings, case_events, payment_events
 
 T = TypeVar("T")
@@ -47,8 +48,7 @@ class Mode(Protocol):
     """Seconds that a request may wait for the stores."""
     reads_concurrently: bool
     metrics: Metrics
-    tried_on: Source
-    """Where a try of rules reads its payments."""
+    trier: Trier
 
     def engine(self) -> Engine: ...
 
@@ -113,7 +113,8 @@ class Embedded:
             self._engine = held.enter_context(Engine.embedded(settings, path, ledger=ledger))
             assert self._engine.database is not None
             self._database = self._engine.database
-            self.tried_on: Source = path or Private(ledger_of(self._engine), SqliteLists(self._database), self.reading)
+            source = path or Private(ledger_of(self._engine), SqliteLists(self._database), self.reading)
+            self.trier = Trier(settings, source, card_key=own_key(self._database))
             if webhooks.url:
                 from fraudcore.webhooks.sender import Webhooks
 

@@ -11,21 +11,25 @@ from fraudbeam.service.body import as_json, read_body
 from fraudbeam.service.listing import Whole
 from fraudbeam.service.modes import Mode
 from fraudbeam.service.parameters import STRICT
-from fraudbeam.service.schemas import Rollback
+from fraudbeam.service.publishing_schemas import Rollback
 from fraudbeam.service.shapes import listing, publishing
 from fraudcore.engine import Engine, EngineSettings
-from fraudcore.publishing import MODEL, PUBLISHED, RULES
+from fraudcore.publishing import MODEL, PUBLISHED, RULES, SHADOW
 from fraudcore.records import Fields
 from fraudcore.times import now
 
 
 def unpublishable(settings: EngineSettings, *kinds: str) -> str | None:
     """Why a change in the store would have no effect here, if so."""
-    flags = {RULES: ("--rules", settings.rules.file), MODEL: ("--model", settings.model.path)}
-    missing = [f"{flag} {PUBLISHED}" for flag, given in map(flags.__getitem__, kinds) if given != PUBLISHED]
-    if not missing:
-        return None
-    return f"this service does not follow what is published; start it, and the jobs, with {' '.join(missing)}"
+    flags = {
+        RULES: ("--rules", settings.rules.file),
+        MODEL: ("--model", settings.model.path),
+        SHADOW: ("--shadow-model", settings.model.shadow_source),
+    }
+    for flag, given in (flags[kind] for kind in kinds):
+        if given != PUBLISHED:
+            return f"this service does not follow what is published; start it, and the jobs, with {flag} {PUBLISHED}"
+    return None
 
 
 def require_following(settings: EngineSettings, *kinds: str) -> None:

@@ -32,11 +32,8 @@ def add_report(app: FastAPI, backend: Backend) -> None:
         def begin(engine: Engine) -> Iterator[int]:
             return report.gather(closed_cases(cases_of(engine)), ledger_of(engine).scan(*asked.scanned))
 
-        # A batch at a time: on SQLite, payments are scored on the same thread.
         async with one_at_a_time:
-            steps = await backend.query(begin)
-            while await backend.query(lambda _: next(steps, None)) is not None:
-                pass
+            await backend.in_steps(await backend.query(begin))
         return await asyncio.to_thread(report.figures, now(), backend.settings.currency.base)
 
     @app.get("/v1/report", tags=["Queries"], dependencies=STRICT, **listing("Report", also="text/html"))

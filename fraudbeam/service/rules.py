@@ -14,7 +14,7 @@ from fraudbeam.service.listing import Whole
 from fraudbeam.service.modes import Mode, ledger_of
 from fraudbeam.service.parameters import STRICT
 from fraudbeam.service.publishing import add_history, require_following, unpublishable
-from fraudbeam.service.schemas import NewRules, TriedRules
+from fraudbeam.service.publishing_schemas import NewRules, TriedRules
 from fraudbeam.service.shapes import listing, operation, publishing
 from fraudcore.engine import Engine
 from fraudcore.flags import settings_text

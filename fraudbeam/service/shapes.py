@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from fraudbeam.service.json_schema import Schema, named
 from fraudbeam.service.problems import MEDIA_TYPE
 from fraudbeam.service.schemas import SCHEMAS as SCHEMAS
-from fraudbeam.service.schemas import Schema, named
 from fraudcore.limits import MAX_RECORD_BYTES
 
 _PROBLEMS = {

@@ -16,7 +16,7 @@ from fraudcore.ledger.store import Ledger
 from fraudcore.lists import ListStore
 from fraudcore.model import ModelSettings
 from fraudcore.records import Fields
-from fraudcore.rules.file import parse_rules
+from fraudcore.rules.in_force import read_rules
 from fraudcore.rules.rule import Rules
 from fraudcore.second_process import SecondProcess
 from fraudcore.settings import CassandraSettings
@@ -55,7 +55,12 @@ class Order:
 
 
 class Trier:
-    def __init__(self, settings: EngineSettings, source: Source, seconds: float = MOST_SECONDS) -> None:
+    def __init__(
+        self, settings: EngineSettings, source: Source, seconds: float = MOST_SECONDS, card_key: str | None = None
+    ) -> None:
+        """`card_key` is the database's own, if it has one. The cards of a `--list` file must be hashed with that."""
+        if card_key:
+            settings = replace(settings, filter=replace(settings.filter, card_key=card_key))
         self._settings, self._source, self._seconds = settings, source, seconds
         self._running = threading.Lock()
         self._process: SecondProcess | None = None
@@ -67,7 +72,7 @@ class Trier:
             raise Busy("another try is running, and they run one at a time; send this one again in a few seconds")
         try:
             self._deadline = time.monotonic() + self._seconds
-            lists = _lists_in(parse_rules(text, self._settings.rules), parse_rules(in_force, self._settings.rules))
+            lists = _lists_in(*(read_rules(each.encode(), self._settings.rules) for each in (text, in_force)))
             source = self._source
             with tempfile.TemporaryDirectory(prefix="fraudbeam-try-") as folder:
                 before, after = self._variants(Path(folder), in_force, text, model)

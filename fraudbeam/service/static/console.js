@@ -11,6 +11,7 @@ import { onKey } from "./keys.js";
 import { disputesPage } from "./labels.js";
 import { listsPage } from "./lists.js";
 import { livePage } from "./live.js";
+import { modelPage, warningCount } from "./model.js";
 import { button, name, notice } from "./parts.js";
 import { paymentPage } from "./payment.js";
 import { followAddress, go, here } from "./places.js";
@@ -27,6 +28,7 @@ const PAGES = new Map([
   ["payments", { title: "Payments", describe: paymentsPage }],
   ["alerts", { title: "Alerts", describe: alertsPage }],
   ["rules", { title: "Rules", describe: rulesPage }],
+  ["model", { title: "Model", describe: modelPage, badge: warningCount }],
   ["lists", { title: "Lists", describe: listsPage }],
   ["disputes", { title: "Disputes", describe: disputesPage }],
   ["report", { title: "Report", describe: reportPage }],
@@ -54,8 +56,8 @@ function frame() {
 }
 
 function header(current) {
-  const pageLink = ([page, { title, href, shortcut, unlisted }]) =>
-    !unlisted && h("a", { href: href?.() ?? `#/${page}`, "aria-current": page === current && "page", "aria-keyshortcuts": shortcut }, title);
+  const pageLink = ([page, { title, href, shortcut, badge, unlisted }]) =>
+    !unlisted && h("a", { href: href?.() ?? `#/${page}`, "aria-current": page === current && "page", "aria-keyshortcuts": shortcut }, title, badge?.());
   return h("header", { class: "top" },
     h("a", { class: "brand", href: "#/" }, h("img", { src: "static/icon.svg", alt: "", width: 26, height: 26 }), "fraudbeam"),
     h("nav", { "aria-label": "Pages" }, [...PAGES].map(pageLink), h("a", { href: "docs", class: "wide-only" }, "API")),

@@ -3,6 +3,7 @@
 import { settings } from "./api.js";
 import { h } from "./dom.js";
 import { keep, kept } from "./kept.js";
+import { warningBanner } from "./model.js";
 import { button, notice, panel, segments } from "./parts.js";
 import { link } from "./places.js";
 import { alertRow, paymentHeadings, paymentRow, rowList } from "./rows.js";
@@ -30,6 +31,7 @@ export function livePage() {
       h("div", { class: "actions" },
         segments("Period", Object.fromEntries(Object.keys(PERIODS).map((each) => [each, each])), period, (each) => keep("period", each)),
         button(live ? "Pause" : "Resume", () => keep("paused", live)))),
+    warningBanner(),
     h("div", { class: "tiles" }, lazy(() => trafficTiles(readTraffic(live).traffic))),
     h("div", { class: "columns" }, feed("Flagged payments", link("payments", { flagged: true }), flagged), feed("Alerts", link("alerts"), alerts)),
   ];

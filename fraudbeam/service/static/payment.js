@@ -133,7 +133,7 @@ function alerts(payment) {
 
 function model(payment) {
   if (!explain.hasProbability(payment)) return null;
-  const { fraudProbability, modelThreshold } = payment;
+  const { fraudProbability, modelThreshold, shadowProbability } = payment;
   const topics = topicsOf(payment);
   const effect = (weight) => (weight ? `${weight > 0 ? "Raises" : "Lowers"} the odds ${format.decimal(Math.exp(Math.abs(weight)))} times` : "Does not raise the odds any further");
   const item = ({ topic, facts, weight }) => h("li", {},
@@ -145,6 +145,7 @@ function model(payment) {
     h("p", {}, h("span", { class: "figure" }, format.percent(fraudProbability)), " probability of fraud"),
     Number.isFinite(modelThreshold) && h("div", { class: "dial" }, meter(fraudProbability, fraudProbability > modelThreshold ? "bad" : "accent", modelThreshold),
       h("small", {}, `The model flags payments above ${format.percent(modelThreshold)}.`)),
+    Number.isFinite(shadowProbability) && h("p", { class: "quiet" }, `The shadow model, which decides nothing, gave ${format.percent(shadowProbability)}.`),
     h("ul", { class: "stack" }, topics.map(item))));
 }
 

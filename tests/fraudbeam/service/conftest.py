@@ -7,7 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 from fraudbeam.service.users import ROLES
 from tests.support.browser import visit
 from tests.support.jobs import CARD_KEY, CASES
-from tests.support.service import KEY, Service, add_user
+from tests.support.service import CARD, KEY, Service, add_user
 
 QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
 RULES = """
@@ -63,7 +63,9 @@ def team(tmp_path_factory):
 def following(tmp_path_factory):
     """It follows what is published in its file `db`. Shared, so publish what you need."""
     folder = tmp_path_factory.mktemp("following")
-    with Service(folder, "--db", folder / "fraud.db", "--rules", "published", key=KEY) as running:
+    (folder / "stolen.txt").write_text(CARD)
+    flags = "--db", folder / "fraud.db", "--rules", "published", "--list", f"stolen={folder / 'stolen.txt'}"
+    with Service(folder, *flags, key=KEY) as running:
         running.db = folder / "fraud.db"
         yield running
 

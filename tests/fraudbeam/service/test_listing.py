@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import orjson
 
+from fraudbeam.cli import main
 from tests.support.service import payment, unique
 
 
@@ -21,6 +22,7 @@ def test_every_list_can_be_exported_and_no_cell_is_a_formula(team, following):
     team.http.post("/v1/lists/odd", json={"value": "=1+1", "note": "+A1"})
     edit = {"text": f"# {unique()}\nrule = []", "version": following.get("/v1/rules")["version"], "note": "=1+1"}
     following.http.put("/v1/rules", json=edit)
+    assert main(["model", "rollback", "none", "--note", "+A1", "--db", str(following.db)]) == 0
     paths = team.get("/openapi.json")["paths"]
     schemas = team.get("/openapi.json")["components"]["schemas"]
     asked = {path: {"account": account, "id": "-1+1"} for path in ("/v1/links", "/v1/attempts")}
@@ -36,7 +38,7 @@ def test_every_list_can_be_exported_and_no_cell_is_a_formula(team, following):
             cells = [cell for row in found for cell in (*row, *row.values())]
             assert [cell for cell in cells if cell.startswith(tuple("=+-@\t\r")) and cell != "-5"] == [], path
             exported += 1
-    assert exported == 13
+    assert exported == 14
     own = {row["id"]: row for row in rows(team.http.get("/v1/payments", params={"account": account, "format": "csv"}))}
     assert (own["2"]["amount"], own["'-1+1"]["note"], own["'-1+1"]["'=name"]) == ("-5", odd["note"], "'\t=1")
 

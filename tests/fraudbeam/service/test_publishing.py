@@ -42,7 +42,7 @@ def test_each_decision_leads_to_the_text_that_made_it(following):
         ('[[rule]]\nname = "a"\n\nwhen = "amountBase >"\n', 4, "when"),
         ('[[rule]]\r\nname = "a\r\n', 2, "not valid TOML"),
         ("", 1, "there is no [[rule]]"),
-        pytest.param("#" * (2**20 + 1), None, "the most is 1 MiB", id="too long"),
+        pytest.param("#" * (2**20 + 1), None, "1 MiB", id="too long"),
     ],
 )
 def test_a_mistake_is_refused_with_its_line(following, route, text, line, cause):
@@ -69,16 +69,19 @@ def test_an_unknown_version_is_not_found(following):
 
 
 def test_a_try_reads_labels_and_lists_and_changes_nothing(following):
-    payee, name, accounts = unique("mule"), unique("list"), [unique() for _ in range(3)]
-    scored = following.score(*(payment(account, 9000, 10 + n, dstAccount=payee) for n, account in enumerate(accounts)))
+    payee, accounts = unique("mule"), [unique() for _ in range(3)]
+    scored = following.score(*(payment(it, 9000, 10 + n, dstAccount=payee, card=CARD) for n, it in enumerate(accounts)))
     following.http.post("/v1/labels", json={"id": 9000, "srcAccount": accounts[0], "fraud": True})
-    following.http.post(f"/v1/lists/{(name := name.replace('-', '_'))}", json={"value": payee})
+    following.http.post("/v1/lists/mules", json={"value": payee})
 
     def stored():
         return [following.items(f"/v1/{each}") for each in ("payments", "alerts", "cases", "audit", "rules/history")]
 
     before = stored()
-    text = f'[[rule]]\nname = "listed"\nwhen = "dstAccount in lists.{name}"\naction = "decline"\n'
+    # The card is in a file, and is hashed with the database's own key.
+    text = (
+        '\ufeff[[rule]]\nname = "a"\nwhen = "dstAccount in lists.mules and card in lists.stolen"\naction = "decline"\n'
+    )
     tried = following.http.post("/v1/rules/try", json={"text": text, "payments": 3}).json()
     assert [(each["srcAccount"], each["after"]) for each in tried["items"]] == [
         (accounts[at], "decline") for at in (0, 2, 1)

@@ -42,7 +42,8 @@ def test_a_cookie_is_worthless_after_signing_out_and_other_sessions_go_on(team, 
 def test_a_tab_does_nothing_in_the_name_of_a_user_who_was_replaced_on_another_tab(page, team):
     case = open_case(team)
     visit(page, team, "cases", team.keys["analyst"], id=case["id"])
-    page.route("**/v1/cases?*", lambda route: route.abort())  # or the queue's next refresh may find out first
+    for refreshed in ("cases", "model"):  # or the next refresh may find out first
+        page.route(f"**/v1/{refreshed}?*", lambda route: route.abort())
     second = visit(page.context.new_page(), team)
     click(second, "Sign out")
     sign_in(second, team.keys["admin"])
