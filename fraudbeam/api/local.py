@@ -13,6 +13,7 @@ from fraudcore.engine import Engine, EngineSettings
 from fraudcore.errors import BadRecord
 from fraudcore.files import FileSettings, read_records
 from fraudcore.files.frames import library_of
+from fraudcore.files.rows import is_missing
 from fraudcore.intake.checks import Checks
 from fraudcore.intake.records import Intake
 from fraudcore.labels import parse_label
@@ -93,6 +94,10 @@ def _records(items: Iterable[Mapping[str, Any]]) -> Records:
 def _encoded(item: Mapping[str, Any]) -> Value:
     """Through JSON, so that the caller's objects are left alone, and a `Decimal` or `datetime` is read as text."""
     try:
-        return orjson.dumps(dict(item), default=str, option=orjson.OPT_SERIALIZE_NUMPY)
+        return orjson.dumps(dict(item), default=_as_text, option=orjson.OPT_SERIALIZE_NUMPY)
     except orjson.JSONEncodeError as error:
         return BadRecord(f"the record can't be written as JSON: {error}")
+
+
+def _as_text(value: object) -> str | None:
+    return None if is_missing(value) else str(value)

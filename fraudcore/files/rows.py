@@ -26,7 +26,7 @@ def as_json(row: Any) -> Value:
     try:
         present = {name: cell for name, cell in row.items() if cell is not None and cell == cell}
     except (TypeError, ValueError, ArithmeticError):
-        present = {name: cell for name, cell in row.items() if not _is_missing(cell)}
+        present = {name: cell for name, cell in row.items() if not is_missing(cell)}
     try:
         data = orjson.dumps(present, _plain, _OPTIONS)
     except orjson.JSONEncodeError as error:
@@ -42,7 +42,7 @@ def _named(value: Any) -> dict[Any, Any] | None:
     return dict(value._asdict()) if hasattr(value, "_asdict") else None
 
 
-def _is_missing(cell: Any) -> bool:
+def is_missing(cell: Any) -> bool:
     try:
         return cell is None or bool(cell != cell)
     except ValueError:  # an array
@@ -52,7 +52,7 @@ def _is_missing(cell: Any) -> bool:
 
 
 def _plain(value: Any) -> object:
-    if _is_missing(value):
+    if is_missing(value):
         return None
     if isinstance(value, Decimal):
         # Databases export ids and card numbers as decimals, whose digits a float would lose.

@@ -126,3 +126,8 @@ def test_neither_beam_nor_a_library_of_tables_is_imported():
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("set()\n", "")
+
+
+def test_a_published_model_has_its_own_delay_too(tmp_path, model, with_labels):
+    assert main(["model", "publish", model, "--db", str(tmp_path / "db")]) == 0
+    assert answers(api.replay(ROWS, model="published", db=tmp_path / "db")) == with_labels

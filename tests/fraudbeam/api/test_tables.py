@@ -117,3 +117,10 @@ def test_score_many_gives_a_tables_refused_rows():
     with api.LocalScorer() as scorer:
         scored = scorer.score_many(TYPED.to_pandas())
     assert (len(scored.ok), list(map(str, scored.refused))) == (3, ["<table> line 3: srcAccount is missing"])
+
+
+def test_a_frames_nulls_in_a_dict_are_not_text():
+    row = {"id": 1, "srcAccount": "a", "amount": 1, "time": pandas.NaT, "device": pandas.NA}
+    with api.LocalScorer() as scorer:
+        scored = scorer.score(row)
+    assert (scored["device"], "unreadableTime" in scored) == (None, False)
