@@ -87,7 +87,10 @@ class Backend:
 
     async def try_rules(self, text: str, in_force: str, payments: int) -> Fields:
         model = await self.query(lambda engine: live_content(engine.predictor))
-        return await asyncio.to_thread(self._mode.trier.run, text, in_force, model, payments)
+        try:
+            return await asyncio.to_thread(self._mode.trier.run, text, in_force, model, payments)
+        except asyncio.CancelledError:  # a try may outlast the time that a stopping server gives its requests
+            raise Public("the service stopped before the try had ended; send it again") from None
 
     def metrics_text(self) -> bytes:
         for store, down in self._mode.stores_down().items():

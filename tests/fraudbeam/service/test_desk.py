@@ -140,7 +140,7 @@ def test_a_viewer_sees_rules_their_hits_a_broken_edit_and_whose_payments_an_aler
     expect(page.get_by_role("region", name="Alerts").locator("a.tag")).to_have_text([f"{x} · 1" for x in senders])
     expect(page.get_by_text("Not blocked")).to_have_count(2)
     expect(page.locator("main").get_by_role("button")).to_have_count(0)
-    page.get_by_role("link", name="Rules").click()
+    page.get_by_role("link", name="Rules", exact=True).click()
     page.get_by_role("region", name="trial").locator("a.row", has_text=alone).click()
     expect(page.locator(".subject")).to_contain_text(f"3.00 EURApprovedFrom {alone}, with no payee, on")
     expect(page.get_by_role("region", name="Alerts")).to_contain_text("A shadow rule, with no effect")

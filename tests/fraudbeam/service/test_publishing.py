@@ -1,9 +1,16 @@
 """The routes that try, publish and roll back."""
 
+import asyncio
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import pytest
 
+from fraudbeam.service.backend import Backend
+from fraudbeam.service.modes import Embedded
+from fraudcore.engine import EngineSettings
+from fraudcore.errors import Public
 from tests.support.service import CARD, payment, unique
 
 
@@ -89,6 +96,21 @@ def test_a_try_reads_labels_and_lists_and_changes_nothing(following):
     assert [(each["payments"], each["money"], each["frauds"]) for each in tried["changes"]] == [(3, 33, 1)]
     assert (tried["before"]["rulesVersion"], stored()) == (scored[0]["rulesVersion"], before)
     assert following.http.post("/v1/rules/try", json={"text": text, "payments": 50_001}).json()["field"] == "payments"
+
+
+def test_a_try_that_outlasts_a_stopping_service_is_told_to_come_again():
+    mode, began, over = Embedded(EngineSettings(), None), threading.Event(), threading.Event()
+    mode.trier.run = lambda *_: began.set() or over.wait(60)
+
+    async def cancel_one(backend):
+        trying = asyncio.create_task(backend.try_rules("rule = []", "rule = []", 1))
+        await asyncio.to_thread(began.wait, 60)
+        trying.cancel()
+        over.set()
+        await trying
+
+    with closing(Backend(mode)) as backend, pytest.raises(Public, match="send it again"):
+        asyncio.run(cancel_one(backend))
 
 
 def test_a_service_that_follows_a_file_says_so_and_still_has_its_text(team):
