@@ -138,6 +138,9 @@ class Connected:
     def spool_bytes(self) -> int:
         return self._spool.size()
 
+    def rules_broken(self) -> bool:
+        return self._engine is not None and self._engine.rules.broken
+
     def rule_gauges(self) -> Fields:
         return self._engine.rules.gauges() if self._engine else {"published_behind": self.settings.rules.published}
 

@@ -79,6 +79,8 @@ class Mode(Protocol):
 
     def spool_bytes(self) -> int | None: ...
 
+    def rules_broken(self) -> bool: ...
+
     def rule_gauges(self) -> Fields: ...
 
     def model_warnings(self) -> list[ModelWarning]: ...
@@ -195,6 +197,9 @@ class Embedded:
 
     def spool_bytes(self) -> int:
         return self._owed.size()
+
+    def rules_broken(self) -> bool:
+        return self._engine.rules.broken
 
     def rule_gauges(self) -> Fields:
         return self._engine.rules.gauges()

@@ -52,16 +52,18 @@ class StoredScorer:
         lists: ListStore,
         erased: Erased,
         content_filter: ContentFilter,
-        versions: Versions,
         predictor: Predictor | None,
         *,
         learner: Learner | None = None,
         database: Database | None = None,
         redis_url: str | None = None,
         ledger: Ledger | None = None,
+        versions: Versions | None = None,
     ) -> None:
         """With no `predictor`, it opens the model of the settings, which warms up from `ledger`."""
         self.history, self.erased, self.settings = history, erased, settings
+        if versions is None:
+            versions = versions_in(database or held.enter_context(closing(Database())), settings.rules, content_filter)
         self.versions = held.enter_context(closing(versions))
         self.lists = held.enter_context(closing(Lists(lists, content_filter, settings.lists, follow=not database)))
         self.list_keeper = ListKeeper(lists, content_filter, self.lists)
@@ -137,9 +139,10 @@ class EmbeddedScorer(StoredScorer):
         learner = LearnAsYouGo(history, settings.score.threshold, settings.model.label_delay)
         with ExitStack() as held:
             model = predictor(database) if predictor else None
-            versions = versions or versions_in(database, settings.rules, content_filter)
-            stores = history, lists, erased, content_filter, versions
-            super().__init__(held, settings, *stores, model, learner=learner, database=database, ledger=ledger)
+            stores = history, lists, erased, content_filter
+            super().__init__(
+                held, settings, *stores, model, learner=learner, database=database, ledger=ledger, versions=versions
+            )
         if self.rules.memory:
             self.rules.memory.label_delay = settings.model.label_delay
         self.prepare()
@@ -169,8 +172,9 @@ class ConnectedScorer(StoredScorer):
             remembers = settings.model.names_any or not settings.rules.off
             self.health = held.enter_context(closing(StoreWatch(cassandra, url if remembers else None, content_filter)))
             lists, erased = CassandraLists(cassandra), CassandraErased(cassandra)
-            stores = history, lists, erased, content_filter, versions_on(cassandra, settings.rules, content_filter)
-            super().__init__(held, settings, *stores, None, redis_url=url, ledger=ledger)
+            stores = history, lists, erased, content_filter
+            versions = versions_on(cassandra, settings.rules, content_filter)
+            super().__init__(held, settings, *stores, None, redis_url=url, ledger=ledger, versions=versions)
 
 
 def _if_trusted(health: "StoreWatch", call: Call, store: str, work: Callable[[], T]) -> T:
