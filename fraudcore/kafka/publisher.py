@@ -17,7 +17,7 @@ class Publisher:
     ) -> None:
         """`filters` gives, by topic, the id of the content filter that all its messages have passed: see `seal`."""
         self._closing = threading.Event()
-        self._unsent = Unsent(settings, timeout, self._closing.is_set, filters or {})
+        self._unsent = Unsent(settings, timeout, self._closing.is_set, filters)
         self._given: deque[list[Message]] = deque()
         self._failure: Exception | None = None
         self._delivering = threading.Lock()

@@ -27,13 +27,17 @@ class Unsent:
     """A partition has one batch in flight at most, which keeps its order through retries. For one thread at a time."""
 
     def __init__(
-        self, settings: KafkaSettings, timeout: float, abandoned: Callable[[], bool], filters: Mapping[str, int]
+        self,
+        settings: KafkaSettings,
+        timeout: float,
+        abandoned: Callable[[], bool],
+        filters: Mapping[str, int] | None = None,
     ) -> None:
         self.unsorted: list[Message] = []
         self._settings = settings
         self._timeout = timeout
         self._abandoned = abandoned
-        self._filters = filters
+        self._filters = filters or {}
         self._deadline = 0.0
         self._brokers: Brokers | None = None
         self._queues: dict[tuple[str, int], list[Message]] = defaultdict(list)
