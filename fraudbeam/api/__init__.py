@@ -3,5 +3,6 @@
 from fraudbeam.api.commands import backtest, replay, train
 from fraudbeam.api.hosted import FraudbeamWarning
 from fraudbeam.api.local import LocalScorer
+from fraudbeam.api.local import T as T  # earlier releases had it here
 
 __all__ = ["FraudbeamWarning", "LocalScorer", "backtest", "replay", "train"]
