@@ -1,20 +1,27 @@
-"""Faults while both jobs run on the embedded runner. `LONG_FAULTS=1` gives the long form."""
+"""Faults while the jobs run on the embedded runner. `LONG_FAULTS=1` gives the long form."""
 
 import os
 import signal
 import time
+from collections import defaultdict
+from contextlib import closing
 
 import orjson
 import pytest
 from kafka.admin import OffsetSpec
 
+from fraudcore.databases.cassandra import Cassandra
 from fraudcore.kafka.admin import admin_client
+from fraudcore.ledger.cassandra import CassandraLedger
+from fraudcore.ledger.store import LedgerSettings, PaymentQuery
 from tests.support.fixtures import deployment  # noqa: F401
+from tests.support.ledger import counted, everything
 from tests.support.traffic import LONG, Traffic
 
 pytestmark = [pytest.mark.servers, pytest.mark.timeout(3600 if LONG else 900)]
 
 JOBS = ("score", "update-history")
+WITH_RECORD = (*JOBS, "record")
 
 
 def start(deployment, job, traffic):
@@ -27,22 +34,37 @@ def reading(deployment, process):
     deployment.wait(lambda: "reading " in process.log.read_text(), "the job to get its partitions")
 
 
-def test_either_job_is_killed_at_random_moments(deployment):
+def check_ledger(deployment, traffic):
+    """Every payment is counted once, and listed once: among all, and under its account."""
+    deployment.catch_up("record", seconds=600)
+    with closing(Cassandra(deployment.servers.cassandra)) as cassandra:
+        ledger, by_account = CassandraLedger(cassandra, LedgerSettings()), defaultdict(list)
+        stored = everything(ledger.payments, PaymentQuery(limit=1000))
+        assert sorted((payment["srcAccount"], payment["id"]) for payment in stored) == sorted(traffic.sent)
+        assert counted(ledger) == (len(stored), sum(payment["flagged"] for payment in stored))
+        for payment in stored:
+            by_account[payment["srcAccount"]].append(payment)
+        for account, payments in by_account.items():
+            assert everything(ledger.payments, PaymentQuery(account=account, limit=1000)) == payments
+
+
+def test_any_job_is_killed_at_random_moments(deployment):
     with Traffic(deployment, reviewed=True) as traffic:
-        jobs = {job: start(deployment, job, traffic) for job in JOBS}
+        jobs = {job: start(deployment, job, traffic) for job in WITH_RECORD}
         traffic.progress()
-        for kill in range(20 if LONG else 4):
-            job = traffic.rng.choice(JOBS) if LONG else JOBS[kill % 2]
+        for kill in range(30 if LONG else 5):
+            job = traffic.rng.choice(WITH_RECORD) if LONG else WITH_RECORD[kill % 3]
             reading(deployment, jobs[job])
             time.sleep(traffic.rng.uniform(0, 2))
             deployment.stop(jobs[job], signal.SIGKILL)
             jobs[job] = start(deployment, job, traffic)
     traffic.check()
+    check_ledger(deployment, traffic)
 
 
 def test_each_server_goes_down(deployment, kafka_server, cassandra_server, redis_server):
     with Traffic(deployment, reviewed=True) as traffic:
-        jobs = [start(deployment, job, traffic) for job in JOBS]
+        jobs = [start(deployment, job, traffic) for job in WITH_RECORD]
         traffic.progress()
         for _ in range(3 if LONG else 1):
             # Requests time out while it is frozen, and are applied when it thaws.
@@ -60,6 +82,7 @@ def test_each_server_goes_down(deployment, kafka_server, cassandra_server, redis
                     server.start()
                 traffic.progress()
     traffic.check()
+    check_ledger(deployment, traffic)
     assert all("trying again" in job.log.read_text() for job in jobs)
 
 
