@@ -30,7 +30,6 @@ Row = tuple[Any, ...]
 _IN_FLIGHT = 32
 # Requests that queued past their timeout would do so on every retry, so for a while few are sent at once.
 _IN_FLIGHT_AFTER_TIMEOUT, _SECONDS_AFTER_TIMEOUT = 3, 30
-_BATCH_BYTES = 30_000  # well below the server's limit, since `_IN_FLIGHT` of them may queue at one node
 _PASSING = (
     NoHostAvailable,
     ConnectionException,
@@ -146,7 +145,7 @@ class Cassandra:
         writes = Writes(self)
         for cql, key, values in rows:
             writes.add(self.prepare(cql), key, values, size_of(values))
-        return writes.batches(_BATCH_BYTES)
+        return writes.batches()
 
     def select_in(self, cql: str, keys: Iterable[str], per_request: int) -> Iterator[Request]:
         """Requests for a statement whose one marker is `IN ?` over a text partition key."""

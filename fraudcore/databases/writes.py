@@ -1,7 +1,6 @@
 """Rows for Cassandra, packed into few unlogged batches, each for one replica and within the server's limit."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
 from typing import Any, Protocol
 
 from cassandra.query import BatchType
@@ -12,9 +11,9 @@ from fraudcore.settings import CassandraSettings
 Request = tuple[Any, Sequence[Any] | None]
 """A statement and its values."""
 
-_BATCH_BYTES = 45_000  # the server refuses a batch of more than 50 KiB
-# Each holds hundreds of partitions. More would queue past the write timeout of a busy node, on every retry too.
-_BATCHES_AT_ONCE = 6
+# Well below the server's limit of 50 KiB, since many may queue at one node. Many are sent at once, since a node that
+# syncs before it answers writes a batch's partitions one by one, and only different batches share a sync.
+_BATCH_BYTES = 30_000
 # What the server adds, at most, when it measures a batch.
 _CELL_BYTES = 24
 _PARTITION_BYTES = 64
@@ -49,11 +48,9 @@ class Writes:
         self._rows.setdefault(partition, []).append((statement, values, size + _CELL_BYTES * len(values)))
 
     def send(self) -> None:
-        batches = self.batches(_BATCH_BYTES)
-        while self._cassandra.execute_all(islice(batches, _BATCHES_AT_ONCE)):
-            pass
+        self._cassandra.execute_all(self.batches())
 
-    def batches(self, most_bytes: int) -> Iterator[Request]:
+    def batches(self, most_bytes: int = _BATCH_BYTES) -> Iterator[Request]:
         most_rows = self._cassandra.settings.statements_per_batch
         for partitions in self._cassandra.by_replica(self._rows):
             batch, room = PreparedBatch(BatchType.UNLOGGED), most_bytes
