@@ -24,12 +24,11 @@ from fraudcore.ledger.store import LedgerSettings
 from fraudcore.messages import source_key
 from fraudcore.model.delay import with_own_delay
 from fraudcore.payments import NO_TIME, Payment
-from fraudcore.recent.batch import MOST_AT_ONCE
 from fraudcore.records import DeadLetter, Records, Value, encode_json
 from fraudcore.settings import Servers
 from fraudcore.times import format_time, now, parse_time
 
-BATCH_SIZE = min(1000, MOST_AT_ONCE)  # the scorer would split a larger one, and each part needs its commit
+BATCH_SIZE = 1000
 
 Patiently = Callable[[Callable[[], Any]], Any]
 """Repeats a call while a server is down."""

@@ -8,7 +8,7 @@ commit    the answers
 import time
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
 from operator import attrgetter
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
@@ -21,6 +21,7 @@ from fraudcore.scoring.fallback import HISTORY, LISTS, RECENT, STORES, Fallback,
 from fraudcore.settings import ScoreSettings
 
 T = TypeVar("T")
+_ReadHistory = Callable[[], History | None]
 
 _WORTH_A_THREAD = 1000
 
@@ -95,13 +96,15 @@ class Scorer:
     def score(self, payments: Sequence[Payment], fallback: Fallback = Fallback()) -> set[str]:
         """Gives the stores that it had to do without."""
         missing: set[str] = set()
+        # One read serves all the parts, which have many accounts in common.
+        read_history = cache(partial(attempted, fallback, missing, HISTORY, partial(self._history.lookup, payments)))
         for start in range(0, len(payments), MOST_AT_ONCE):
-            missing.update(self._score_part(payments[start : start + MOST_AT_ONCE], fallback))
+            missing.update(self._score_part(payments[start : start + MOST_AT_ONCE], read_history, fallback))
         return missing
 
-    def _score_part(self, payments: Sequence[Payment], fallback: Fallback) -> list[str]:
+    def _score_part(self, payments: Sequence[Payment], read_history: _ReadHistory, fallback: Fallback) -> list[str]:
         """Its keys are freed when it returns, before the next part fetches its own."""
-        fetched = self._fetch(payments, fallback)
+        fetched = self._fetch(payments, read_history, fallback)
         learner, undecided = self._learner if fetched.history is not None else None, Undecided()
         for visits in independent(fetched.memory.visits, learner.is_due if learner else None):
             if learner:
@@ -119,13 +122,12 @@ class Scorer:
         note_time(payments)
         return fetched.missing
 
-    def _fetch(self, payments: Sequence[Payment], fallback: Fallback) -> Fetched:
+    def _fetch(self, payments: Sequence[Payment], read_history: _ReadHistory, fallback: Fallback) -> Fetched:
         watcher, memory, missing = self._watcher, self._watcher.memory if self._watcher else None, set[str]()
         attempt = partial(attempted, fallback, missing)
         if watcher:
             watcher.refresh()
             attempt(LISTS, watcher.refresh_lists)  # before the memory, as a `where` may read them
-        read_history = partial(attempt, HISTORY, partial(self._history.lookup, payments))
         # Two servers can work at once. But while history is down, each try would send the memory the batch again.
         aside = memory and not self._learner and self._history_is_up and len(payments) >= _WORTH_A_THREAD
         self._history_is_up = False
@@ -133,6 +135,8 @@ class Scorer:
         recalled = attempt(RECENT, partial(self._recall, memory, payments)) if memory else None
         history, (batch, model) = reading() if reading else history, recalled or (NoMemory(payments), None)
         self._history_is_up = history is not None
+        if history is None:
+            missing.add(HISTORY)
         rules = watcher.watch(payments, missing) if watcher else None
         # Without history, a model would take every account for a new one.
         model = None if history is None else model or self._own_model

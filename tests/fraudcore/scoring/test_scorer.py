@@ -109,3 +109,17 @@ def test_with_a_store_down_the_rules_that_need_nothing_missing_decide_and_else_t
     assert (payments[3].decision, {tuple(it.fields["degraded"]) for it in payments}) == ("decline", {tuple(down)})
     with pytest.raises(Unavailable):
         scorer.score(payments, Fallback(None, call))
+
+
+def test_a_large_batch_reads_history_once():
+    history, reads = Usual(), []
+    spy_on(history, "lookup", lambda: reads.append("lookup"))
+    Scorer(history, ScoreSettings()).score(parsed(RECORDS))
+    assert reads == ["lookup"]
+
+
+def test_every_part_of_a_large_batch_says_that_history_was_missing():
+    history, payments = Usual(), parsed(RECORDS)
+    fail_once(history, "lookup", 0)
+    assert Scorer(history, ScoreSettings()).score(payments, Fallback("review")) == {"history"}
+    assert [payment.fields["degraded"] for payment in payments] == [["history"]] * len(RECORDS)
