@@ -16,7 +16,6 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
-from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import cast
@@ -26,7 +25,6 @@ import orjson
 import psutil
 import uvloop
 
-from benchmarks.rounds import Figures, compare, in_rounds
 from fraudbeam.stack import CassandraServer, KafkaServer, RedisServer, free_port
 from fraudcore.databases.cassandra import Cassandra
 from fraudcore.databases.schema import SchemaSettings, apply_schema
@@ -197,48 +195,11 @@ def start_service(
     sys.exit("the service did not start")
 
 
-def compare_latency(
-    held: ExitStack, port: int, settings: dict[str, str], payments: Iterator[Fields], args: argparse.Namespace
-) -> int:
-    """The release scores against the same rows, and has a Redis database and a spool of its own."""
-    with closing(Cassandra(CassandraSettings(settings["FRAUDBEAM_CASSANDRA"], timeout=60_000))) as session:
-        for store in ("history", "ledger"):
-            session.execute(session.prepare("UPDATE {ks}.Meta SET value = '1' WHERE name = ?"), [f"format.{store}"])
-    own = {
-        "FRAUDBEAM_REDIS": settings["FRAUDBEAM_REDIS"][:-1] + "1",
-        "FRAUDBEAM_HOME": settings["FRAUDBEAM_HOME"] + "/old",
-    }
-    ports = {"today": port, "the release": free_port()}
-    start_service(held, ports["the release"], args.workers, settings | own, args.release)
-
-    async def run(port: int, seconds: int) -> Figures:
-        callers, scores = await callers_of(port), score_requests(payments)
-        await open_loop(callers, scores, args.rate, 2)
-        millis = await open_loop(callers, scores, args.rate, seconds)
-        for caller in callers:
-            caller.transport.close()
-        if len(millis) < args.rate * seconds:
-            sys.exit("some requests failed")
-        return {f"p{share} ms": millis[len(millis) * share // 100] for share in (50, 99)}
-
-    def timed(port: int, seconds: int) -> Figures:
-        return uvloop.run(run(port, seconds))
-
-    for each in ports.values():
-        timed(each, _WARM_UP_SECONDS)
-    entrants = {name: partial(timed, each, args.seconds) for name, each in ports.items()}
-    compare(
-        in_rounds(f"{args.rate} requests a second", entrants, _ROUNDS), "today", "the release", "p99 ms", at_most=0.5
-    )
-    return 0
-
-
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rate", type=int, default=500, help="the fixed arrival rate, a second (500)")
     parser.add_argument("--seconds", type=int, default=20, help="how long that rate is kept up (20)")
     parser.add_argument("--workers", type=int, default=1, help="the service's processes (1, leaving the stores a core)")
-    parser.add_argument("--release", type=Path, help="a checkout of the last release, to compare the latency with")
     args = parser.parse_args()
     payments, port = made_up_payments(), free_port()
     with ExitStack() as held:
@@ -247,8 +208,6 @@ def main() -> int:
         settings |= start_stores(held, Path(folder), payments)
         cpu = start_service(held, port, args.workers, settings)
         print(f"{os.cpu_count()} cores for everything; workers: {args.workers}; connections: {_CONNECTIONS}")
-        if args.release:
-            return compare_latency(held, port, settings, payments, args)
         return 0 if uvloop.run(measure(port, payments, cpu, args)) else 1
 
 
