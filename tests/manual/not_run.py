@@ -4,7 +4,6 @@ import argparse
 import os
 import re
 import runpy
-import subprocess
 import tomllib
 from unittest import mock
 
@@ -51,10 +50,6 @@ def paths_exist(words):
     assert all((CHECKOUT / word).exists() for word in words if word.startswith(("./", "tests/")))
 
 
-def commit_exists(words):
-    subprocess.run(["git", "-C", CHECKOUT, "cat-file", "-e", f"{words[-1]}^{{commit}}"], check=True)
-
-
 def target_exists(words):
     stage = f" AS {words[words.index('--target') + 1]}" if "--target" in words else ""
     assert re.search(rf"(?m)^FROM .*{stage}$", (CHECKOUT / "Dockerfile").read_text())
@@ -71,7 +66,6 @@ def rendered(words):
 NOT_RUN = {
     r"\./test": (paths_exist, "it would run this test; .ci/run runs it"),
     r"pip install": (extras_exist, "it needs a package index; tests/test_packaging.py installs the package"),
-    r"git worktree add": (commit_exists, "it would change the repository"),
     r"python -m benchmarks": (parsed_by_the_benchmark, "it takes many minutes, and a quiet machine"),
     r"fraudbeam .*\b(ieee|handbook|sparkov)\S*\.csv": (parsed, "these data sets are not in the repository"),
     r"fraudbeam stack down": (parsed, "the session's servers stand in; tests/fraudbeam/stack/ runs it"),
