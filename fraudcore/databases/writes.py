@@ -13,7 +13,7 @@ Request = tuple[Any, Sequence[Any] | None]
 
 # Well below the server's limit of 50 KiB, since many may queue at one node. Many are sent at once, since a node that
 # syncs before it answers writes a batch's partitions one by one, and only different batches share a sync.
-_BATCH_BYTES = 30_000
+_BATCH_BYTES = 36_000
 # What the server adds, at most, when it measures a batch.
 _CELL_BYTES = 24
 _PARTITION_BYTES = 64
